@@ -1,0 +1,139 @@
+# Compiled by mypyc.
+"""A cursor over the comma-separated fields of a line. It reads in place and copies nothing."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from tradepit_protocol.numbers import MALFORMED, MAX_REF, OVERFLOW, UNITS_LIMIT
+
+_ROOM_FOR_A_DIGIT: Final = UNITS_LIMIT // 10
+_LOWER_CASE: Final = 0x20
+
+
+def _is_blank(byte: i64) -> bool:
+    return byte <= ord(" ") and (byte == ord(" ") or byte == ord("\r") or byte == ord("\t"))
+
+
+def is_digit(byte: i64) -> bool:
+    return ord("0") <= byte <= ord("9")
+
+
+def is_letter(byte: i64) -> bool:
+    return ord("a") <= byte | _LOWER_CASE <= ord("z")
+
+
+@final
+class Fields:
+    """Every line in `data` ends with LF, which stops each scan.
+
+    `at` is the first byte of a field, or the LF. A method that does not find what it is asked
+    for leaves `at` where it was.
+    """
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self.at: i64 = 0
+        self.places: i64 = 0  # how many digits of the last `decimal` follow its point
+
+    def peek(self) -> i64:
+        return self.data[self.at]
+
+    def done(self) -> bool:
+        return self.peek() == ord("\n")
+
+    def letter(self) -> i64:
+        """A field of one letter, in upper case; otherwise 0."""
+        byte = self.peek()
+        return byte & ~_LOWER_CASE if is_letter(byte) and self._close(self.at + 1) else 0
+
+    def take_empty(self) -> bool:
+        return self.peek() == ord(",") and self._close(self.at)
+
+    def take(self, word: bytes) -> bool:
+        """Step over a field that is `word`, which is given in lower case."""
+        return self._starts_with(word) and self._close(self.at + len(word))
+
+    def take_key(self, key: bytes) -> bool:
+        """Step over the `key=` of a field, up to its value."""
+        if not self._starts_with(key):
+            return False
+        at = self._skip_blanks(self.at + len(key))
+        if self.data[at] != ord("="):
+            return False
+        self.at = self._skip_blanks(at + 1)
+        return True
+
+    def text(self) -> bytes:
+        data = self.data
+        start = end = self.at
+        while data[end] != ord(",") and data[end] != ord("\n"):
+            end += 1
+        self._close(end)
+        while end > start and _is_blank(data[end - 1]):
+            end -= 1
+        return data[start:end]
+
+    def integer(self) -> i64:
+        """A ref or an id; otherwise MALFORMED."""
+        data = self.data
+        at = self.at
+        value: i64 = 0
+        byte: i64 = data[at]
+        while is_digit(byte):
+            digit = byte - ord("0")
+            if value >= MAX_REF // 10 and (value > MAX_REF // 10 or digit > MAX_REF % 10):
+                return MALFORMED
+            value = value * 10 + digit
+            at += 1
+            byte = data[at]
+        return value if at > self.at and self._close(at) else MALFORMED
+
+    def decimal(self) -> i64:
+        """A number's digits without its point, for `to_units`; otherwise MALFORMED or OVERFLOW."""
+        data = self.data
+        at = self.at
+        digits: i64 = 0
+        places: i64 = 0
+        byte: i64 = data[at]
+        while is_digit(byte):
+            digits = digits * 10 + byte - ord("0") if 0 <= digits < _ROOM_FOR_A_DIGIT else OVERFLOW
+            at += 1
+            byte = data[at]
+        if byte == ord("."):
+            point = at
+            at += 1
+            byte = data[at]
+            while is_digit(byte):
+                if 0 <= digits < _ROOM_FOR_A_DIGIT:
+                    digits = digits * 10 + byte - ord("0")
+                    places = at - point
+                elif byte != ord("0"):
+                    digits = OVERFLOW
+                    places = at - point
+                at += 1
+                byte = data[at]
+        self.places = places
+        return digits if at > self.at and self._close(at) else MALFORMED
+
+    def _starts_with(self, word: bytes) -> bool:
+        for n in range(i64(len(word))):
+            if self.data[self.at + n] | _LOWER_CASE != word[n]:
+                return False
+        return True
+
+    def _close(self, at: i64) -> bool:
+        """If the field ends at `at`, move on to the next."""
+        at = self._skip_blanks(at)
+        byte: i64 = self.data[at]
+        if byte == ord(","):
+            at = self._skip_blanks(at + 1)
+        elif byte != ord("\n"):
+            return False
+        self.at = at
+        return True
+
+    def _skip_blanks(self, at: i64) -> i64:
+        while _is_blank(self.data[at]):
+            at += 1
+        return at

@@ -1,0 +1,221 @@
+# Compiled by mypyc.
+"""The commands about orders, in both their forms: `O,1,B,10,99.5` and `buy 10 99.5`."""
+
+from mypy_extensions import i64
+
+from tradepit_protocol.commands import (
+    AMEND,
+    ANY_INSTRUMENT,
+    BEST,
+    CANCEL,
+    CANCEL_ALL,
+    MARKET,
+    NO_REF,
+    ORDER,
+    PLAIN,
+    Command,
+    Terms,
+)
+from tradepit_protocol.errors import Rejected
+from tradepit_protocol.fields import Fields, is_digit, is_letter
+from tradepit_protocol.instruments import Instrument, Instruments
+from tradepit_protocol.numbers import MALFORMED, MAX_REF, bad_amount, to_units
+from tradepit_protocol.options import read_options, read_style
+
+
+def read_comma_form(fields: Fields, command: Command, instruments: Instruments) -> bool:
+    """Read `O`, `C` or `M`. False if the line is none of them."""
+    start = fields.at
+    letter = fields.letter()
+    if letter == ord("O"):
+        _read_order(fields, command, instruments)
+    elif letter == ord("C"):
+        _read_cancel(fields, command, instruments)
+    elif letter == ord("M"):
+        _read_amend(fields, command)
+    else:
+        fields.at = start
+        return False
+    return True
+
+
+def read_word_form(fields: Fields, command: Command, instruments: Instruments) -> bool:
+    """Read `buy`, `sell`, `limit`, `market`, `stop` or `cancel`. False if it is none of them."""
+    start = fields.at
+    if fields.take(b"cancel"):
+        _read_cancel_in_words(fields, command, instruments)
+        return True
+    if fields.take(b"market"):
+        instrument = _read_up_to_price(fields, command, instruments, priced=False)
+        command.price = MARKET
+        _skip_ignored_price(fields)
+    elif fields.take(b"stop"):
+        instrument = _read_up_to_price(fields, command, instruments)
+        command.price = MARKET
+        command.terms = terms = Terms()
+        digits = fields.decimal()
+        terms.stop = to_units(digits, fields.places, instrument.price_decimals, "price")
+    else:
+        if fields.take(b"buy") or fields.take(b"sell"):
+            fields.at = start
+        elif not fields.take(b"limit"):
+            return False
+        instrument = _read_up_to_price(fields, command, instruments)
+        command.price = _read_price(fields, instrument)
+    command.ref = NO_REF
+    read_options(fields, command, instrument)
+    return True
+
+
+def _read_order(fields: Fields, command: Command, instruments: Instruments) -> None:
+    command.ref = fields.integer()
+    if command.ref == MALFORMED:
+        command.ref = NO_REF
+        if not is_letter(fields.peek()) and not fields.take_empty():
+            raise Rejected(
+                "bad-command",
+                f"write O,ref,side,qty,price where ref is empty or from 0 to {MAX_REF}",
+            )
+    instrument = _read_up_to_price(fields, command, instruments)
+    command.price = _read_price(fields, instrument)
+    if not fields.done():
+        read_options(fields, command, instrument)
+
+
+def _read_up_to_price(
+    fields: Fields, command: Command, instruments: Instruments, priced: bool = True
+) -> Instrument:
+    """The part that all orders share: side, [symbol,] quantity."""
+    command.kind = ORDER
+    command.style = PLAIN
+    command.terms = None
+    command.buy = _read_side(fields)
+    if is_letter(fields.peek()):
+        instrument = _read_symbol(fields, instruments, priced)
+    else:
+        instrument = instruments.listed[0]
+    command.instrument = instrument.index
+    digits = fields.decimal()
+    command.quantity = to_units(digits, fields.places, instrument.quantity_decimals, "quantity")
+    return instrument
+
+
+def _read_side(fields: Fields) -> bool:
+    letter = fields.letter()
+    if (letter == ord("B")) | (letter == ord("S")):  # `or` would be a branch on a coin toss
+        return letter == ord("B")
+    if letter == 0 and fields.take(b"buy"):
+        return True
+    if letter == 0 and fields.take(b"sell"):
+        return False
+    raise Rejected("bad-side", "the side is B or S or buy or sell")
+
+
+def _read_symbol(fields: Fields, instruments: Instruments, priced: bool) -> Instrument:
+    symbol = fields.text()
+    instrument = instruments.find(symbol)
+    if instrument is not None:
+        return instrument
+    # In `buy ten 99.5` the word is a bad quantity: a symbol has a quantity and a price behind it.
+    if fields.decimal() not in (0, MALFORMED) and (
+        not priced or is_digit(fields.peek()) or fields.take(b"mkt") or fields.take(b"best")
+    ):
+        return instruments.named(symbol.decode("latin-1"))
+    raise bad_amount(MALFORMED, 0, 0, "quantity")
+
+
+def _read_price(fields: Fields, instrument: Instrument) -> i64:
+    digits = fields.decimal()
+    if digits == MALFORMED:
+        if fields.take(b"mkt"):
+            return MARKET
+        if fields.take(b"best"):
+            return BEST
+    return to_units(digits, fields.places, instrument.price_decimals, "price")
+
+
+def _skip_ignored_price(fields: Fields) -> None:
+    start = fields.at
+    if read_style(fields) != PLAIN or b"=" in fields.text():
+        fields.at = start
+
+
+def _read_cancel(fields: Fields, command: Command, instruments: Instruments) -> None:
+    command.kind = CANCEL
+    if _read_target(fields, command):
+        _expect_end(fields, "a cancel is C,ref and nothing more")
+    elif not command.by_id and fields.take(b"all"):
+        _read_cancel_all(fields, command, instruments)
+    else:
+        raise Rejected("bad-command", "write C,ref or C,id=n or C,ALL with a whole number")
+
+
+def _read_cancel_all(fields: Fields, command: Command, instruments: Instruments) -> None:
+    command.kind = CANCEL_ALL
+    symbol = fields.text().decode("latin-1")
+    command.instrument = instruments.named(symbol).index if symbol else ANY_INSTRUMENT
+    _expect_end(fields, "write C,ALL or C,ALL,symbol")
+
+
+def _read_cancel_in_words(fields: Fields, command: Command, instruments: Instruments) -> None:
+    """`cancel [none] 2 [0.00]`"""
+    start = fields.at
+    if fields.take(b"all") and not is_digit(fields.peek()):
+        _read_cancel_all(fields, command, instruments)
+        return
+    fields.at = start
+    numbers: list[int] = []
+    while not fields.done():
+        number = fields.integer()
+        if number == MALFORMED:
+            fields.text()
+        numbers.append(number)
+    if len(numbers) == 3 or (len(numbers) == 2 and numbers[0] <= 0 < numbers[1]):
+        numbers.pop(0)
+    if len(numbers) not in (1, 2) or numbers[0] == MALFORMED:
+        raise Rejected("bad-command", "write cancel n where n is the order's exchange id")
+    command.kind = CANCEL
+    command.by_id = True
+    command.ref = numbers[0]
+
+
+def _read_amend(fields: Fields, command: Command) -> None:
+    command.kind = AMEND
+    if not _read_target(fields, command):
+        raise Rejected("bad-command", "write M,ref,qty,price or M,id=n,qty,price")
+    command.quantity = _read_digits(fields, "quantity")
+    command.quantity_places = fields.places
+    if fields.take(b"mkt") or fields.take(b"best"):
+        raise Rejected("bad-price", "an amend needs a number as its price")
+    command.price = _read_digits(fields, "price")
+    command.price_places = fields.places
+    command.expected = 0
+    if fields.take_key(b"open"):
+        command.expected = _read_digits(fields, "open")
+        command.expected_places = fields.places
+    if not _at_end(fields):
+        raise Rejected("bad-option", "an amend takes only open=Q; the order keeps its options")
+
+
+def _read_digits(fields: Fields, what: str) -> i64:
+    digits = fields.decimal()
+    if digits == 0 or digits == MALFORMED:
+        raise bad_amount(digits, 0, 0, what)
+    return digits
+
+
+def _read_target(fields: Fields, command: Command) -> bool:
+    command.by_id = not is_digit(fields.peek()) and fields.take_key(b"id")
+    command.ref = fields.integer()
+    return command.ref != MALFORMED
+
+
+def _expect_end(fields: Fields, advice: str) -> None:
+    if not _at_end(fields):
+        raise Rejected("bad-command", advice)
+
+
+def _at_end(fields: Fields) -> bool:
+    while fields.take_empty():
+        pass
+    return fields.done()

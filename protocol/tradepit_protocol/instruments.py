@@ -1,0 +1,127 @@
+# Compiled by mypyc.
+"""What is traded, and the list of it."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from tradepit_protocol.errors import Rejected, UnknownSymbol
+from tradepit_protocol.numbers import MAX_DECIMALS
+
+DEFAULT_SYMBOL: Final = "APPLES"
+NAME_RULE: Final = "a letter and then up to 31 letters or digits or /._-"
+MAX_BATCH_INTERVAL_MS: Final = 86_400_000
+_SUB_WORDS: Final = ("TRADES", "BOOK", "ORDERS", "TIME", "EVERY")
+
+
+def is_name(text: str) -> bool:
+    """The rule for symbols and for the names of accounts."""
+    return (
+        len(text) <= 32
+        and text.isascii()
+        and text[:1].isalpha()
+        and all(c.isalnum() or c in "/._-" for c in text)
+    )
+
+
+@final
+class Instrument:
+    def __init__(
+        self,
+        symbol: str = DEFAULT_SYMBOL,
+        price_decimals: int = 2,
+        quantity_decimals: int = 0,
+        matching: str = "continuous",
+        batch_interval_ms: int = 0,
+    ) -> None:
+        _check(symbol, price_decimals, quantity_decimals, matching, batch_interval_ms)
+        self.symbol = symbol.upper()
+        self.encoded_symbol = symbol.upper().encode()
+        self.price_decimals: i64 = price_decimals
+        self.quantity_decimals: i64 = quantity_decimals
+        self.matching = matching
+        self.batch = matching == "batch"
+        self.batch_interval_ms: i64 = batch_interval_ms
+        self.index: i64 = 0  # its place in the list, once listed
+
+    def settings(self) -> str:
+        """As LIST takes them and SYMBOLS shows them."""
+        text = (
+            f"price_decimals={self.price_decimals},quantity_decimals={self.quantity_decimals},"
+            f"matching={self.matching}"
+        )
+        return f"{text},batch_interval_ms={self.batch_interval_ms}" if self.batch else text
+
+
+def _check(
+    symbol: str, price_decimals: int, quantity_decimals: int, matching: str, interval_ms: int
+) -> None:
+    if not is_name(symbol):
+        raise Rejected("bad-command", f"a symbol is {NAME_RULE}")
+    if symbol.upper() in _SUB_WORDS:
+        raise Rejected("bad-command", f"{symbol.upper()} is a word of SUB; choose another symbol")
+    if not (0 <= price_decimals <= MAX_DECIMALS and 0 <= quantity_decimals <= MAX_DECIMALS):
+        raise Rejected(
+            "bad-option", f"price_decimals and quantity_decimals run from 0 to {MAX_DECIMALS}"
+        )
+    if matching not in ("continuous", "batch"):
+        raise Rejected("bad-option", "matching is continuous or batch")
+    if not 0 <= interval_ms <= MAX_BATCH_INTERVAL_MS:
+        raise Rejected("bad-option", f"batch_interval_ms runs from 0 to {MAX_BATCH_INTERVAL_MS}")
+    if interval_ms and matching != "batch":
+        raise Rejected("bad-option", "batch_interval_ms needs matching=batch")
+
+
+def read_instrument(symbol: str, settings: list[str]) -> Instrument:
+    """The reverse of `Instrument.settings`."""
+    numbers = {"price_decimals": 2, "quantity_decimals": 0, "batch_interval_ms": 0}
+    matching = "continuous"
+    seen: set[str] = set()
+    for setting in settings:
+        key, _, value = setting.lower().replace(" ", "").partition("=")
+        if key == "matching" and key not in seen:
+            matching = value
+        elif key in numbers and key not in seen and value.isascii() and value.isdigit():
+            numbers[key] = int(value)
+        else:
+            raise Rejected(
+                "bad-option",
+                "give each of these at most once: price_decimals=N quantity_decimals=N "
+                "matching=continuous|batch batch_interval_ms=N",
+            )
+        seen.add(key)
+    return Instrument(
+        symbol,
+        numbers["price_decimals"],
+        numbers["quantity_decimals"],
+        matching,
+        numbers["batch_interval_ms"],
+    )
+
+
+@final
+class Instruments:
+    """In the order of listing. A command that names no symbol means the first."""
+
+    def __init__(self) -> None:
+        self.listed: list[Instrument] = []
+        self._by_symbol: dict[bytes, Instrument] = {}
+
+    def add(self, instrument: Instrument) -> None:
+        if instrument.encoded_symbol in self._by_symbol:
+            raise Rejected("not-allowed", f"{instrument.symbol} is listed already")
+        instrument.index = len(self.listed)
+        self.listed.append(instrument)
+        self._by_symbol[instrument.encoded_symbol] = instrument
+
+    def find(self, symbol: bytes) -> Instrument | None:
+        instrument = self._by_symbol.get(symbol)
+        return instrument if instrument is not None else self._by_symbol.get(symbol.upper())
+
+    def named(self, symbol: str) -> Instrument:
+        if not is_name(symbol):
+            raise Rejected("unknown-symbol", f"a symbol is {NAME_RULE}; SYMBOLS lists them")
+        instrument = self.find(symbol.encode())
+        if instrument is None:
+            raise UnknownSymbol(symbol.upper())
+        return instrument

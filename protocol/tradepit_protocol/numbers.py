@@ -1,0 +1,109 @@
+# Compiled by mypyc.
+"""Exact decimals. A price or a quantity is a count of its instrument's smallest unit."""
+
+from typing import Final
+
+from librt.strings import BytesWriter, read_i32_le, write_i32_le
+from mypy_extensions import i64, u8
+
+from tradepit_protocol.errors import Rejected
+
+MAX_DECIMALS: Final = 12
+UNITS_LIMIT: Final = 10**18  # i64 wraps silently, so every amount is checked against this on entry
+MAX_REF: Final = 2**63 - 1
+
+# What a field's digits can be when they are not a number.
+MALFORMED: Final = -1
+OVERFLOW: Final = -2
+
+
+def to_units(digits: i64, places: i64, decimals: i64, what: str) -> i64:
+    """Scale digits / 10**places to `decimals`. `what` is "price", "quantity" or an option."""
+    if digits > 0:
+        while places > decimals and digits % 10 == 0:
+            digits //= 10
+            places -= 1
+        while places < decimals and digits < UNITS_LIMIT // 10:
+            digits *= 10
+            places += 1
+        if places == decimals:
+            return digits
+    raise bad_amount(digits, places, decimals, what)
+
+
+def bad_amount(digits: i64, places: i64, decimals: i64, what: str) -> Rejected:
+    code = f"bad-{what}" if what in ("price", "quantity") else "bad-option"
+    if digits in (0, MALFORMED):
+        also = "; MKT and BEST are prices too" if what == "price" else ""
+        return Rejected(code, f"{what} must be a plain number above zero such as 10{also}")
+    if places > decimals:
+        return Rejected(code, f"{what} must be a multiple of {quantity_text(1, decimals)}")
+    return Rejected("too-large", f"{what} must be below {quantity_text(UNITS_LIMIT, decimals)}")
+
+
+def _four_digit_table() -> bytes:
+    table = BytesWriter()
+    for n in range(i64(10_000)):
+        digits = n // 1000 | (n // 100 % 10) << 8 | (n // 10 % 10) << 16 | (n % 10) << 24
+        write_i32_le(table, int(digits + 0x30303030))
+    return table.getvalue()
+
+
+_FOUR_DIGITS: Final = _four_digit_table()  # "000000010002...": one division yields four digits
+
+
+def write_int(out: BytesWriter, n: i64) -> None:
+    """Write a number that is not negative."""
+    if n >= 10_000:
+        high = n // 10_000
+        write_int(out, high)
+        write_i32_le(out, read_i32_le(_FOUR_DIGITS, (n - high * 10_000) * 4))
+        return
+    at = n * 4
+    if n >= 1000:
+        out.append(u8(_FOUR_DIGITS[at]))
+    if n >= 100:
+        out.append(u8(_FOUR_DIGITS[at + 1]))
+    if n >= 10:
+        out.append(u8(_FOUR_DIGITS[at + 2]))
+    out.append(u8(_FOUR_DIGITS[at + 3]))
+
+
+def write_price(out: BytesWriter, units: i64, decimals: i64) -> None:
+    """The shortest form with at least one decimal, where the instrument has any."""
+    _write_decimal(out, units, decimals, 1)
+
+
+def write_quantity(out: BytesWriter, units: i64, decimals: i64) -> None:
+    """The shortest form."""
+    _write_decimal(out, units, decimals, 0)
+
+
+def _write_decimal(out: BytesWriter, units: i64, decimals: i64, fewest: i64) -> None:
+    while decimals > fewest and units % 10 == 0:
+        units //= 10
+        decimals -= 1
+    if decimals == 0:
+        write_int(out, units)
+        return
+    one: i64 = 1
+    for _ in range(decimals):
+        one *= 10
+    whole = units // one
+    write_int(out, whole)
+    point = len(out)
+    write_int(out, one + units - whole * one)  # a leading 1 keeps the fraction's leading zeros
+    out[point] = ord(".")
+
+
+def price_text(units: int, decimals: int) -> str:
+    text = quantity_text(units, decimals)
+    return text if decimals == 0 or "." in text else text + ".0"
+
+
+def quantity_text(units: int, decimals: int) -> str:
+    """Also takes running totals, which may be negative and of any size."""
+    digits = str(abs(units)).rjust(decimals + 1, "0")
+    point = len(digits) - decimals
+    text = f"{digits[:point]}.{digits[point:]}".rstrip("0").rstrip(".")
+    return "-" + text if units < 0 else text

@@ -1,0 +1,95 @@
+# Compiled by mypyc.
+"""The options that may follow an order's price."""
+
+from mypy_extensions import i64
+
+from tradepit_protocol.commands import (
+    FOK,
+    IOC,
+    NO_REF,
+    PLAIN,
+    POST,
+    STP_NAMES,
+    STYLE_NAMES,
+    Command,
+    Terms,
+    clash,
+)
+from tradepit_protocol.errors import Rejected
+from tradepit_protocol.fields import Fields
+from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.numbers import to_units
+
+
+def read_options(fields: Fields, command: Command, instrument: Instrument) -> None:
+    while not fields.done():
+        style = read_style(fields)
+        if style != PLAIN:
+            if command.style != PLAIN:
+                raise clash(STYLE_NAMES[command.style], STYLE_NAMES[style])
+            command.style = style
+        elif not fields.take_empty():
+            if command.terms is None:
+                command.terms = Terms()
+            _read_term(fields, command.terms, instrument)
+
+
+def read_style(fields: Fields) -> i64:
+    if fields.take(b"ioc"):
+        return IOC
+    if fields.take(b"fok"):
+        return FOK
+    return POST if fields.take(b"post") else PLAIN
+
+
+def _read_term(fields: Fields, terms: Terms, instrument: Instrument) -> None:
+    if fields.take_key(b"stop"):
+        terms.stop = _amount(fields, "stop", terms.stop, instrument.price_decimals)
+    elif fields.take_key(b"trail"):
+        terms.trail = _amount(fields, "trail", terms.trail, instrument.price_decimals)
+    elif fields.take_key(b"show"):
+        terms.show = _amount(fields, "show", terms.show, instrument.quantity_decimals)
+    elif fields.take_key(b"expire"):
+        _read_expiry(fields.text().decode("latin-1"), terms)
+    elif fields.take_key(b"stp"):
+        _read_stp(fields.text().decode("latin-1").lower(), terms)
+    elif fields.take_key(b"oco"):
+        if terms.oco != NO_REF:
+            raise clash("oco", "oco")
+        terms.oco = fields.integer()
+        if terms.oco < 0:
+            raise Rejected("bad-option", "oco takes the number of one of your open orders")
+    else:
+        raise Rejected(
+            "bad-option", "the options are IOC FOK POST stop= trail= show= expire= stp= oco="
+        )
+
+
+def _amount(fields: Fields, key: str, earlier: i64, decimals: i64) -> i64:
+    if earlier != 0:
+        raise clash(key, key)
+    digits = fields.decimal()
+    return to_units(digits, fields.places, decimals, key)
+
+
+def _read_stp(value: str, terms: Terms) -> None:
+    if terms.stp != 0:
+        raise clash("stp", "stp")
+    if value == "" or value not in STP_NAMES:
+        raise Rejected("bad-option", "stp is incoming or resting or both")
+    terms.stp = STP_NAMES.index(value)
+
+
+def _read_expiry(value: str, terms: Terms) -> None:
+    from tradepit_protocol.times import read_duration, read_time  # slow to import, rarely needed
+
+    if terms.expire_at_us != 0 or terms.expire_in_us != 0:
+        raise clash("expire", "expire")
+    terms.expire_in_us = read_duration(value)
+    terms.expire_at_us = read_time(value)
+    if terms.expire_at_us == 0 and terms.expire_in_us == 0:
+        raise Rejected(
+            "bad-option",
+            "expire takes a duration such as 30s (ms s m h d; up to 3650d) "
+            "or a time such as 2027-01-04T16:00:00Z",
+        )

@@ -1,0 +1,1 @@
+"""The exchange: its engine, its server and its command line."""

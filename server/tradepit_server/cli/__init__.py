@@ -1,0 +1,1 @@
+"""The `tradepit` command: one module for each subcommand."""

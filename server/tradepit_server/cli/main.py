@@ -1,0 +1,66 @@
+"""Picks the subcommand, and turns an expected failure into one line and an exit status."""
+
+import argparse
+import os
+import sys
+from importlib import import_module
+
+from tradepit_protocol import build
+from tradepit_protocol.errors import Failure
+
+# Each is a module here with `add_arguments(parser)` and `run(args)`, imported only if it is used.
+SUBCOMMANDS = {
+    "serve": "run an exchange",
+    "match": "run an order file through the engine, with no server",
+    "replay": "send an order file through a server, and print what match would",
+    "load": "trade against a server with many simulated clients, and time it",
+    "watch": "show a book and its trades in the terminal",
+    "journal": "verify, dump or repair a data folder, or export its trades",
+    "hash-secret": "read a secret on standard input, and print its hash for the config",
+}
+
+
+def main() -> int:
+    try:
+        status = _run(sys.argv[1:])
+        sys.stdout.flush()
+    except Failure as failure:
+        print(f"tradepit: {failure}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # as in `| head`; Python would complain when it flushes at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return 130
+    return status
+
+
+def _run(words: list[str]) -> int:
+    if not words or words[0] not in SUBCOMMANDS:
+        _overview().parse_args(words)  # prints the help, the version or the mistake, and exits
+    name = words[0]
+    module = import_module(f"tradepit_server.cli.{name.replace('-', '_')}")
+    parser = argparse.ArgumentParser(prog=f"tradepit {name}", description=SUBCOMMANDS[name])
+    module.add_arguments(parser)
+    args = parser.parse_args(words[1:])
+    args.usage_error = parser.error  # for flags that clash: exit status 2
+    if not build.COMPILED and name in ("serve", "match"):
+        print(f"tradepit: {build.slow_warning()}", file=sys.stderr)
+    status: int = module.run(args)
+    return status
+
+
+def _overview() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="tradepit",
+        description="An exchange that you can trade on with nc. Start with: tradepit serve",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    speed = "the engine is compiled" if build.COMPILED else build.slow_warning()
+    parser.add_argument(
+        "--version", action="version", version=f"tradepit {build.VERSION} ({speed})"
+    )
+    subcommands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in SUBCOMMANDS.items():
+        subcommands.add_parser(name, help=summary)
+    return parser

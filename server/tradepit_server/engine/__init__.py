@@ -1,0 +1,1 @@
+"""The matching engine: a deterministic state machine with no socket, file or clock."""

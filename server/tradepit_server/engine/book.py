@@ -1,0 +1,78 @@
+# Compiled by mypyc.
+"""One instrument's market: its two sides, its phase and its running figures."""
+
+from __future__ import annotations
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from tradepit_protocol.commands import MARKET
+from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.numbers import UNITS_LIMIT
+from tradepit_server.engine.ladder import Ladder
+from tradepit_server.engine.stops import Stops
+
+# Phases. The journal stores these values, so they never change.
+OPEN: Final = 0
+HALTED: Final = 1
+AUCTION: Final = 2
+PHASE_NAMES: Final = ("open", "halted", "auction")
+
+
+@final
+class Side:
+    def __init__(self, book: Book, buy: bool, ladder: Ladder, opposite: Ladder) -> None:
+        self.book = book
+        self.buy = buy
+        self.sign: i64 = 1 if buy else -1  # a price times this is its rank
+        self.ladder = ladder
+        self.opposite = opposite
+        self.stops: Stops | None = None  # until the first one arrives
+        self.open_quantity: i64 = 0  # hidden and waiting included
+
+    def reach(self, price: i64) -> i64:
+        """The lowest opposite rank that an order of this side can trade with."""
+        return -UNITS_LIMIT if price == MARKET else -self.sign * price
+
+    def would_trade(self, price: i64) -> bool:
+        best = self.opposite.best
+        return best is not None and best.rank >= self.reach(price)
+
+
+@final
+class Book:
+    def __init__(self, instrument: Instrument) -> None:
+        self.instrument = instrument
+        self.phase: i64 = OPEN
+        self.seq: i64 = 0
+        self.watched = False  # set by a listener that wants `shown` and `changed`
+        self.open_orders: i64 = 0
+        self.trades: i64 = 0
+        self.volume: int = 0
+        self.last_price: i64 = 0  # these are 0 before the first trade
+        self.last_quantity: i64 = 0
+        self.high: i64 = 0
+        self.low: i64 = 0
+        bids, asks = Ladder(), Ladder()
+        self.bids = Side(self, True, bids, asks)
+        self.asks = Side(self, False, asks, bids)
+
+    def side(self, buy: bool) -> Side:
+        return self.bids if buy else self.asks
+
+    def continuous(self) -> bool:
+        """Whether an order trades as it arrives."""
+        return self.phase == OPEN and not self.instrument.batch
+
+    def crossed(self) -> bool:
+        best = self.bids.ladder.best
+        return best is not None and self.bids.would_trade(best.price)
+
+    def note_trade(self, quantity: i64, price: i64) -> None:
+        self.trades += 1
+        self.volume += int(quantity)
+        self.last_price = price
+        self.last_quantity = quantity
+        self.high = max(self.high, price)
+        self.low = price if self.low == 0 else min(self.low, price)

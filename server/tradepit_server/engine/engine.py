@@ -1,0 +1,178 @@
+# Compiled by mypyc.
+"""The engine's commands. Each is checked first, so one that is rejected changes nothing."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from tradepit_protocol.commands import ANY_INSTRUMENT, MARKET, NO_REF, Command, Terms
+from tradepit_protocol.errors import Rejected
+from tradepit_protocol.instruments import Instrument, Instruments
+from tradepit_protocol.reports import DISCONNECT, EXPIRED
+from tradepit_server.engine.auction import auction_price
+from tradepit_server.engine.book import OPEN, Book
+from tradepit_server.engine.checks import check_amend, check_order
+from tradepit_server.engine.listener import Listener
+from tradepit_server.engine.matcher import Matcher
+from tradepit_server.engine.order import Extras, Order
+from tradepit_server.engine.owner import Owner
+from tradepit_server.engine.register import Register
+
+RULES_VERSION: Final = 1  # goes up when the same commands would give other reports
+
+
+@final
+class Engine:
+    """`salt` keys the hash tables. It should be random, and has no effect on any report."""
+
+    def __init__(self, listener: Listener, salt: i64 = 0x1E3779B97F4A7C15) -> None:
+        self.instruments = Instruments()
+        self.books: list[Book] = []
+        self.clock_us: i64 = 0
+        self.last_order_id: i64 = 0
+        self.last_owner_id: i64 = 0
+        self.listener = listener
+        self.register = register = Register(salt)
+        self.matcher = Matcher(register, listener)
+
+    def add_instrument(self, instrument: Instrument) -> Book:
+        self.instruments.add(instrument)
+        book = Book(instrument)
+        self.books.append(book)
+        return book
+
+    def join(self, name: str = "") -> Owner:
+        """A new owner: an account, or without a name a guest."""
+        self.last_owner_id += 1
+        owner = self.register.owners[self.last_owner_id] = Owner(self.last_owner_id, name)
+        return owner
+
+    def leave(self, guest: Owner) -> None:
+        """The guest sends nothing more. Its orders stay."""
+        guest.left = True
+        self.register.forget_if_gone(guest)
+
+    def find(self, owner: Owner, number: i64) -> Order | None:
+        """The open order that an owner means by `C,number`."""
+        if owner.guest and owner.highest_ref == NO_REF:
+            order = self.register.ids.by_id(number)
+            return order if order is not None and order.owner is owner else None
+        return self.register.refs.by_ref(owner.id, number)
+
+    def by_id(self, order_id: i64) -> Order | None:
+        return self.register.ids.by_id(order_id)
+
+    def submit(self, owner: Owner, command: Command) -> None:
+        book = self.books[command.instrument]
+        side = book.side(command.buy)
+        ref = command.ref
+        if NO_REF < ref <= owner.highest_ref:
+            self._check_ref(owner, ref)
+        check_order(command, side, self.clock_us)
+        terms = command.terms
+        extras = None if terms is None else self._extras(owner, terms)
+
+        self.last_order_id += 1
+        owner.highest_ref = max(owner.highest_ref, ref)
+        position = owner.position(command.instrument)
+        order = Order(
+            self.last_order_id, ref, position, side, command.quantity, command.price, command.style
+        )
+        if extras is not None:
+            order.extras = extras
+            if extras.partner is not None:
+                extras.partner.link(order)
+        self.listener.accepted(order)
+        if terms is not None and (terms.stop != 0 or terms.trail != 0):
+            self.matcher.hold(order)
+        else:
+            self.matcher.execute(order)
+        self.matcher.finish(book)
+
+    def cancel(self, order: Order) -> None:
+        self.matcher.cancel(order)
+        self.matcher.finish(order.side.book)
+
+    def amend(self, order: Order, quantity: i64, price: i64, expected: i64 = 0) -> None:
+        """With `expected`, only if exactly that quantity is open."""
+        check_amend(order, quantity, price, expected)
+        self.matcher.amend(order, quantity, price)
+        self.matcher.finish(order.side.book)
+
+    def cancel_all(self, owner: Owner, instrument: i64 = ANY_INSTRUMENT) -> None:
+        self._clear(owner, instrument, True)
+
+    def disconnect(self, owner: Owner) -> None:
+        """Drop the orders of an account that asked for cancel-on-disconnect."""
+        self._clear(owner, ANY_INSTRUMENT, False)
+
+    def advance(self, now_us: i64) -> None:
+        """Move the clock, never backwards, and drop what has expired."""
+        self.clock_us = max(self.clock_us, now_us)
+        while self.register.next_expiry_us <= self.clock_us:
+            order = self.register.first_to_expire()
+            assert order is not None
+            self.matcher.drop(order, EXPIRED)
+            self.matcher.finish(order.side.book)
+
+    def set_phase(self, book: Book, phase: i64) -> None:
+        if phase == book.phase:
+            return
+        book.phase = phase
+        # stp or oco can take away orders that the price counted on, and leave a second cross.
+        while phase == OPEN and not book.instrument.batch and book.crossed():
+            self.matcher.uncross(book, auction_price(book))
+        self.matcher.finish(book)
+
+    def match(self, book: Book) -> None:
+        """Match a batch: the lowest ask against the highest bid, at the ask's price."""
+        if book.phase == OPEN and book.crossed():
+            self.matcher.uncross(book, MARKET)
+            self.matcher.finish(book)
+
+    def close(self) -> None:
+        """Free the orders, which the cycle collector cannot see. The engine is then spent."""
+        silent = Matcher(self.register, Listener())
+        for owner in list(self.register.owners.values()):
+            while owner.oldest is not None:
+                silent.cancel(owner.oldest)
+
+    def _check_ref(self, owner: Owner, ref: i64) -> None:
+        if not owner.guest:
+            raise Rejected(
+                "duplicate-ref", f"an account's refs must rise; use one above {owner.highest_ref}"
+            )
+        if self.register.refs.by_ref(owner.id, ref) is not None:
+            raise Rejected("duplicate-ref", f"your ref {ref} is still open; use another")
+
+    def _extras(self, owner: Owner, terms: Terms) -> Extras:
+        extras = Extras(terms)
+        extras.expiry_us = terms.expire_at_us
+        if terms.expire_in_us != 0:
+            extras.expiry_us = self.clock_us + terms.expire_in_us
+        if terms.oco != NO_REF:
+            extras.partner = partner = self.find(owner, terms.oco)
+            if partner is None:
+                raise Rejected("unknown-order", f"oco={terms.oco} is none of your open orders")
+            if partner.partner() is not None:
+                raise Rejected("bad-option", f"oco={terms.oco} is linked by another oco already")
+        return extras
+
+    def _clear(self, owner: Owner, instrument: i64, on_request: bool) -> None:
+        last: Book | None = None
+        for order in owner.orders():
+            book = order.side.book
+            if order.quantity == 0 or instrument not in (ANY_INSTRUMENT, book.instrument.index):
+                continue
+            partner = order.partner()
+            if partner is not None and (instrument == ANY_INSTRUMENT or partner.side.book is book):
+                order.unlink()  # both halves go, and for the same reason
+            if on_request:
+                self.matcher.cancel(order)
+            else:
+                self.matcher.drop(order, DISCONNECT)
+            if book is not last:
+                self.matcher.also_changed(book)
+                last = book
+        if last is not None:
+            self.matcher.finish(last)

@@ -1,0 +1,221 @@
+# Compiled by mypyc.
+"""The matching rules. Everything that arrives here has been checked, and cannot be rejected."""
+
+from heapq import heappop, heappush
+from typing import final
+
+from mypy_extensions import i64
+
+from tradepit_protocol.commands import BEST, FOK, IOC, MARKET, STP_INCOMING, STP_RESTING
+from tradepit_protocol.reports import OCO, SELF_TRADE, UNFILLED
+from tradepit_server.engine.book import Book
+from tradepit_server.engine.fill_or_kill import would_fill
+from tradepit_server.engine.listener import ADDED, REMOVED, RESIZED, Listener
+from tradepit_server.engine.order import Order
+from tradepit_server.engine.register import Register
+from tradepit_server.engine.stops import Stops
+
+
+@final
+class Matcher:
+    def __init__(self, register: Register, listener: Listener) -> None:
+        self.last_trade_id: i64 = 0
+        self._register = register
+        self._listener = listener
+        self._triggered: list[int] = []  # a heap of ids
+        self._also_changed: list[Book] = []  # an oco pair may span two books
+
+    def execute(self, incoming: Order) -> None:
+        """Trade an order that has just arrived, then rest or drop what is left of it."""
+        side = incoming.side
+        if incoming.price == BEST:
+            best = side.opposite.best
+            if best is None:
+                self.drop(incoming, UNFILLED)
+                return
+            incoming.price = best.price
+        if side.book.continuous() and (incoming.style != FOK or would_fill(incoming)):
+            self._sweep(incoming)
+        if incoming.quantity == 0:
+            return
+        if incoming.price == MARKET or incoming.style == IOC or incoming.style == FOK:
+            self.drop(incoming, UNFILLED)
+        else:
+            self._rest(incoming)
+
+    def _sweep(self, incoming: Order) -> None:
+        """Best price first, then arrival, each trade at the resting order's price."""
+        opposite = incoming.side.opposite
+        reach = incoming.side.reach(incoming.price)
+        while incoming.quantity > 0:
+            level = opposite.best
+            if level is None or level.rank < reach:
+                break
+            self._meet(level.front(), incoming, level.price)
+
+    def uncross(self, book: Book, price: i64) -> None:
+        """Trade the best bid with the best ask, at `price`, or with MARKET at each ask's own."""
+        while True:
+            bid, ask = book.bids.ladder.best, book.asks.ladder.best
+            if bid is None or ask is None:
+                break
+            trade_price = ask.price if price == MARKET else price
+            if not ask.price <= trade_price <= bid.price:
+                break
+            buyer, seller = bid.front(), ask.front()
+            if buyer.id < seller.id:
+                self._meet(buyer, seller, trade_price)
+            else:
+                self._meet(seller, buyer, trade_price)
+
+    def hold(self, stop: Order) -> None:
+        side = stop.side
+        if side.stops is None:
+            side.stops = Stops(side.buy)
+        self._register.add(stop)
+        side.stops.add(stop, side.book.last_price)
+
+    def amend(self, order: Order, quantity: i64, price: i64) -> None:
+        self._listener.amended(order, quantity, price)
+        level = order.level
+        if level is not None and price == order.price and quantity <= order.quantity:
+            visible = min(order.visible(), quantity)  # an iceberg gives up hidden quantity first
+            level.change(quantity - order.quantity, visible - order.visible())
+            shrank = visible < order.visible()
+            self._register.resize(order, quantity)
+            if order.extras is not None:
+                order.extras.hidden = quantity - visible
+            if shrank:
+                self._show(order, RESIZED)
+        else:
+            self._lift(order)
+            self._register.resize(order, quantity)
+            order.price = price
+            self.execute(order)
+
+    def cancel(self, order: Order) -> None:
+        self._listener.cancelled(order)
+        self._end(order)
+
+    def drop(self, order: Order, reason: i64) -> None:
+        self._listener.dropped(order, reason)
+        self._end(order)
+
+    def finish(self, book: Book) -> None:
+        """End a command: run the stops that it triggered, and number the change."""
+        while self._triggered:
+            stop = self._register.ids.by_id(heappop(self._triggered))
+            if stop is not None:
+                self._listener.triggered(stop)
+                self.execute(stop)
+        self._number(book)
+        if self._also_changed:
+            for other in dict.fromkeys(self._also_changed):
+                if other is not book:
+                    self._number(other)
+            self._also_changed.clear()
+
+    def also_changed(self, book: Book) -> None:
+        self._also_changed.append(book)
+
+    def _number(self, book: Book) -> None:
+        book.seq += 1
+        if book.watched:
+            self._listener.changed(book)
+
+    def _meet(self, maker: Order, taker: Order, price: i64) -> None:
+        stp = taker.stp()
+        if stp == 0 or maker.owner is not taker.owner:
+            self._trade(maker, taker, price)
+            return
+        if stp & STP_RESTING:
+            self.drop(maker, SELF_TRADE)
+        if stp & STP_INCOMING and taker.quantity > 0:
+            self.drop(taker, SELF_TRADE)
+
+    def _trade(self, maker: Order, taker: Order, price: i64) -> None:
+        book = maker.side.book
+        quantity = min(maker.visible(), taker.visible())
+        self.last_trade_id += 1
+        self._listener.traded(self.last_trade_id, maker, taker, quantity, price)
+        book.note_trade(quantity, price)
+        self._fill(maker, quantity, price)
+        self._fill(taker, quantity, price)
+        if maker.extras is not None or taker.extras is not None:
+            takers_partner = taker.partner()  # read first: the two may be each other's
+            self._drop_partner(maker.partner())
+            self._drop_partner(takers_partner)
+        if book.bids.stops is not None or book.asks.stops is not None:
+            self._trigger(book, price)
+
+    def _fill(self, order: Order, quantity: i64, price: i64) -> None:
+        order.position.settle(order.side.sign * quantity, price)
+        level = order.level
+        if level is None:
+            self._register.resize(order, order.quantity - quantity)
+        elif quantity < order.visible():
+            level.change(-quantity, -quantity)
+            self._register.resize(order, order.quantity - quantity)
+            self._show(order, RESIZED)
+        else:
+            self._lift(order)
+            self._register.resize(order, order.quantity - quantity)
+            if order.quantity > 0:
+                self._rest(order)  # an iceberg's next slice
+
+    def _trigger(self, book: Book, price: i64) -> None:
+        triggered: list[Order] = []
+        for stops in (book.bids.stops, book.asks.stops):
+            if stops is not None:
+                stops.trigger(price, triggered)
+        if len(triggered) > 1:
+            triggered.sort(key=_id_of)  # of two linked stops, the older one wins
+        for stop in triggered:
+            if stop.quantity > 0:
+                heappush(self._triggered, stop.id)
+                self._drop_partner(stop.partner())
+
+    def _rest(self, order: Order) -> None:
+        extras = order.extras
+        if extras is not None and extras.terms.show != 0:
+            extras.hidden = max(0, order.quantity - extras.terms.show)
+        if not order.registered:
+            self._register.add(order)
+        side = order.side
+        side.ladder.level_at(side.sign * order.price, order.price).join(order)
+        self._show(order, ADDED)
+
+    def _lift(self, order: Order) -> None:
+        """Take an order out of its level, or from among the waiting stops."""
+        level = order.level
+        if level is not None:
+            level.leave(order)
+            if level.first is None:
+                order.side.ladder.close(level)
+            self._show(order, REMOVED)
+        extras = order.extras
+        if extras is not None:
+            extras.hidden = 0
+            if extras.stop_group is not None and order.side.stops is not None:
+                order.side.stops.remove(order)
+
+    def _end(self, order: Order) -> None:
+        self._lift(order)
+        self._register.resize(order, 0)
+        if order.extras is not None:
+            self._drop_partner(order.partner())
+
+    def _drop_partner(self, partner: Order | None) -> None:
+        if partner is not None:
+            partner.unlink()
+            if partner.quantity > 0:
+                self.also_changed(partner.side.book)
+                self.drop(partner, OCO)
+
+    def _show(self, order: Order, change: i64) -> None:
+        if order.side.book.watched:
+            self._listener.shown(order, change)
+
+
+def _id_of(order: Order) -> int:
+    return order.id

@@ -1,0 +1,86 @@
+# Compiled by mypyc.
+"""An order, with the links that hold it in its level, its owner's list and the tables."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, final
+
+from mypy_extensions import i64, mypyc_attr
+
+from tradepit_protocol.commands import Terms
+
+if TYPE_CHECKING:
+    from tradepit_server.engine.book import Side
+    from tradepit_server.engine.ladder import Level
+    from tradepit_server.engine.owner import Owner, Position
+    from tradepit_server.engine.stops import StopGroup
+
+
+@final
+class Extras:
+    """The rare terms of an order, and the state that only they need."""
+
+    def __init__(self, terms: Terms) -> None:
+        self.terms = terms
+        self.hidden: i64 = 0  # of a resting iceberg
+        self.expiry_us: i64 = 0
+        self.partner: Order | None = None  # the other half of an oco pair
+        self.stop_group: StopGroup | None = None  # while it waits for its trigger
+
+
+@final
+@mypyc_attr(acyclic=True, free_list_len=1)  # unseen by the cycle collector: cut links by hand
+class Order:
+    def __init__(
+        self,
+        order_id: i64,
+        ref: i64,
+        position: Position,
+        side: Side,
+        quantity: i64,
+        price: i64,
+        style: i64,
+    ) -> None:
+        self.id = order_id
+        self.ref = ref
+        self.owner: Owner = position.owner
+        self.position = position
+        self.side = side
+        self.quantity = quantity  # what is open, hidden included; 0 once the order has ended
+        self.price = price
+        self.style = style
+        self.registered = False  # an order that never rests or waits is never looked up
+        self.extras: Extras | None = None
+        self.level: Level | None = None
+        self.ahead: Order | None = None
+        self.behind: Order | None = None
+        self.older: Order | None = None
+        self.newer: Order | None = None
+        self.next_by_id: Order | None = None
+        self.next_by_ref: Order | None = None
+
+    def visible(self) -> i64:
+        extras = self.extras
+        return self.quantity if extras is None else self.quantity - extras.hidden
+
+    def stp(self) -> i64:
+        extras = self.extras
+        return 0 if extras is None else extras.terms.stp
+
+    def partner(self) -> Order | None:
+        extras = self.extras
+        return None if extras is None else extras.partner
+
+    def link(self, partner: Order | None) -> None:
+        """Set this half of an oco pair."""
+        if self.extras is None:
+            self.extras = Extras(Terms())
+        self.extras.partner = partner
+
+    def unlink(self) -> Order | None:
+        """Part an oco pair, and return the other half."""
+        partner = self.partner()
+        if partner is not None:
+            partner.link(None)
+            self.link(None)
+        return partner

@@ -1,0 +1,89 @@
+# Compiled by mypyc.
+"""Who an order belongs to, and what they hold."""
+
+from __future__ import annotations
+
+from typing import final
+
+from mypy_extensions import i64
+
+from tradepit_protocol.commands import NO_REF
+from tradepit_server.engine.order import Order
+
+
+@final
+class Position:
+    """One owner's stake in one instrument. The totals are unbounded integers, which never wrap."""
+
+    def __init__(self, owner: Owner, instrument: i64) -> None:
+        self.owner = owner
+        self.instrument = instrument
+        self.traded = False
+        self.net: int = 0
+        self.cash: int = 0  # in price units times quantity units
+        self.buying: i64 = 0  # the quantity of open orders
+        self.selling: i64 = 0
+
+    def settle(self, bought: int, price: int) -> None:
+        self.traded = True
+        self.net += bought
+        self.cash -= bought * price
+
+
+@final
+class Owner:
+    """An account, or a guest if it has no name."""
+
+    def __init__(self, owner_id: i64, name: str) -> None:
+        self.id = owner_id
+        self.name = name
+        self.guest = name == ""
+        self.left = False
+        self.highest_ref: i64 = NO_REF
+        self.open_orders: i64 = 0
+        self.oldest: Order | None = None
+        self.newest: Order | None = None
+        self.positions: dict[int, Position] = {}
+        self.inbox: object = None  # the listener's own; the engine never reads it
+        self._last_position: Position | None = None
+
+    def position(self, instrument: i64) -> Position:
+        position = self._last_position  # spares most orders a dict lookup
+        if position is None or position.instrument != instrument:
+            position = self.positions.get(instrument)
+            if position is None:
+                position = self.positions[instrument] = Position(self, instrument)
+            self._last_position = position
+        return position
+
+    def orders(self) -> list[Order]:
+        """Oldest first."""
+        orders: list[Order] = []
+        order = self.oldest
+        while order is not None:
+            orders.append(order)
+            order = order.newer
+        return orders
+
+    def add(self, order: Order) -> None:
+        newest = self.newest
+        if newest is None:
+            self.oldest = order
+        else:
+            newest.newer = order
+            order.older = newest
+        self.newest = order
+        self.open_orders += 1
+
+    def remove(self, order: Order) -> None:
+        older, newer = order.older, order.newer
+        if older is None:
+            self.oldest = newer
+        else:
+            older.newer = newer
+        if newer is None:
+            self.newest = older
+        else:
+            newer.older = older
+        order.older = order.newer = None
+        self.open_orders -= 1

@@ -1,0 +1,98 @@
+# Compiled by mypyc.
+"""Finds an open order by its id, or by its owner and ref."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from tradepit_server.engine.order import Order
+
+_FIRST_SIZE: Final = 1024
+_MIX: Final = 0x2545F4914F6CDD1D
+
+
+@final
+class OrderTable:
+    """A hash table chained through the orders themselves, so an entry allocates nothing.
+
+    It grows one bucket at a time (linear hashing), so no order ever waits for a rehash.
+    """
+
+    def __init__(self, by_ref: bool, salt: i64) -> None:
+        self._by_ref = by_ref
+        self._salt = salt | 1  # clients choose refs, so they must not be able to aim at a bucket
+        self._buckets: list[Order | None] = [None] * _FIRST_SIZE
+        self._mask: i64 = _FIRST_SIZE - 1
+        self.count: i64 = 0
+
+    def by_id(self, order_id: i64) -> Order | None:
+        order = self._buckets[self._bucket(0, order_id)]
+        while order is not None and order.id != order_id:
+            order = order.next_by_id
+        return order
+
+    def by_ref(self, owner_id: i64, ref: i64) -> Order | None:
+        order = self._buckets[self._bucket(owner_id, ref)]
+        while order is not None and (order.ref != ref or order.owner.id != owner_id):
+            order = order.next_by_ref
+        return order
+
+    def add(self, order: Order) -> None:
+        self._push(order)
+        self.count += 1
+        if self.count > len(self._buckets):
+            self._grow()
+
+    def remove(self, order: Order) -> None:
+        bucket = self._bucket_of(order)
+        before = self._buckets[bucket]
+        if before is order:
+            self._buckets[bucket] = self._next(order)
+        else:
+            while before is not None:
+                after = self._next(before)
+                if after is order:
+                    self._link(before, self._next(order))
+                    break
+                before = after
+        self._link(order, None)
+        self.count -= 1
+
+    def _push(self, order: Order) -> None:
+        bucket = self._bucket_of(order)
+        self._link(order, self._buckets[bucket])
+        self._buckets[bucket] = order
+
+    def _grow(self) -> None:
+        size: i64 = len(self._buckets)
+        if size > self._mask:
+            self._mask = self._mask * 2 + 1
+        parted = size & (self._mask >> 1)
+        order = self._buckets[parted]
+        self._buckets[parted] = None
+        self._buckets.append(None)
+        while order is not None:
+            after = self._next(order)
+            self._push(order)
+            order = after
+
+    def _bucket(self, owner_id: i64, number: i64) -> i64:
+        # Only the high bits are mixed, so that rising numbers share cache lines.
+        mixed = ((number >> 8) + owner_id * self._salt) * _MIX
+        mixed = (mixed ^ (mixed >> 32)) * self._salt
+        bucket = ((mixed >> 32) + (number & 255)) & self._mask
+        return bucket if bucket < len(self._buckets) else bucket & (self._mask >> 1)
+
+    def _bucket_of(self, order: Order) -> i64:
+        if self._by_ref:
+            return self._bucket(order.owner.id, order.ref)
+        return self._bucket(0, order.id)
+
+    def _next(self, order: Order) -> Order | None:
+        return order.next_by_ref if self._by_ref else order.next_by_id
+
+    def _link(self, order: Order, after: Order | None) -> None:
+        if self._by_ref:
+            order.next_by_ref = after
+        else:
+            order.next_by_id = after

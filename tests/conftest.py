@@ -1,0 +1,45 @@
+import sys
+from importlib import machinery
+
+import pytest
+
+from tests.processes import ServerProcess
+
+
+def pytest_addoption(parser):
+    parser.addoption("--pure", action="store_true", help="import the .py files, not the compiled")
+
+
+def pytest_configure(config):
+    if config.getoption("--pure"):
+        sys.meta_path.insert(0, SourceFirst)
+
+
+class SourceFirst:
+    @staticmethod
+    def find_spec(name, path=None, target=None):
+        if not name.startswith("tradepit_") or path is None:
+            return None
+        finder = machinery.FileFinder(path[0], (machinery.SourceFileLoader, [".py"]))
+        return finder.find_spec(name)
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """`serve("--flag", config="toml text")` starts a real server, which ends with the test."""
+    started = []
+
+    def start(*flags, **options):
+        started.append(ServerProcess(tmp_path / f"server{len(started)}", *flags, **options))
+        return started[-1].wait_until_listening()
+
+    yield start
+    for server in started:
+        server.kill()
+    for server in started:
+        assert "Traceback" not in server.log()
+
+
+@pytest.fixture
+def server(serve):
+    return serve()
