@@ -1,0 +1,196 @@
+"""The real parser and engine behind the reference's methods, so that both take the same lines."""
+
+from librt.strings import BytesWriter
+
+from tests.reference import Listing, Report
+from tradepit_protocol import commands, reports
+from tradepit_protocol.errors import Rejected
+from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.numbers import price_text, quantity_text
+from tradepit_protocol.parser import Parser
+from tradepit_server.engine.auction import auction_price
+from tradepit_server.engine.book import AUCTION, HALTED, OPEN, PHASE_NAMES
+from tradepit_server.engine.engine import Engine
+from tradepit_server.engine.listener import ADDED, REMOVED, Listener
+
+APPLES = Listing()
+PHASES = {"HALT": HALTED, "AUCTION": AUCTION, "OPEN": OPEN}
+
+
+def levels(side):
+    level = side.ladder.best
+    while level is not None:
+        yield level
+        level = level.worse
+
+
+def queue(level):
+    order = level.first
+    while order is not None:
+        yield order
+        order = order.behind
+
+
+class Recorder(Listener):
+    """Writes the reports, and keeps its own accounts from nothing but what it hears."""
+
+    def __init__(self):
+        self.reports = []
+        self.sender = None
+        self.open = {}  # quantity by id
+        self.visible = {}  # (symbol, buy, price, quantity) by id, in order of arrival
+        self.seqs = {}
+
+    def tell(self, owners, write, *values):
+        out = BytesWriter()
+        write(out, *values)
+        names = frozenset(owner.inbox for owner in owners)
+        self.reports.append(Report(out.getvalue().decode().removesuffix("\n"), names))
+
+    def accepted(self, order):
+        self.open[order.id] = order.quantity
+        self.tell([order.owner], reports.write_accepted, order.ref, order.id)
+
+    def traded(self, trade_id, maker, taker, quantity, price):
+        for order in (maker, taker):
+            self.open[order.id] -= quantity
+            if self.open[order.id] == 0:
+                del self.open[order.id]
+        values = (trade_id, maker.side.buy, maker.id, taker.id, quantity, price)
+        self.tell([maker.owner, taker.owner], reports.write_trade, *values, instrument_of(maker))
+
+    def cancelled(self, order):
+        assert self.open.pop(order.id) == order.quantity
+        self.tell([order.owner, self.sender], reports.write_cancelled, order.id)
+
+    def amended(self, order, quantity, price):
+        self.open[order.id] = quantity
+        values = (order.id, quantity, price, instrument_of(order))
+        self.tell([order.owner, self.sender], reports.write_amended, *values)
+
+    def dropped(self, order, reason):
+        assert self.open.pop(order.id) == order.quantity
+        values = (order.id, order.quantity, reason, instrument_of(order))
+        self.tell([order.owner], reports.write_dropped, *values)
+
+    def triggered(self, order):
+        self.tell([order.owner], reports.write_triggered, order.id)
+
+    def shown(self, order, change):
+        assert (order.id in self.visible) == (change != ADDED)
+        if change == REMOVED:
+            del self.visible[order.id]
+        else:
+            symbol = instrument_of(order).symbol
+            self.visible[order.id] = (symbol, order.side.buy, order.price, order.visible())
+
+    def changed(self, book):
+        symbol = book.instrument.symbol
+        self.seqs[symbol] = self.seqs.get(symbol, 0) + 1
+
+
+def instrument_of(order):
+    return order.side.book.instrument
+
+
+class Driver:
+    def __init__(self, listings=(APPLES,), accounts=()):
+        self.recorder = Recorder()
+        self.engine = Engine(self.recorder)
+        self.parser = Parser(self.engine.instruments)
+        self.accounts = accounts
+        self.owners = {}
+        self.rejected = None
+        for symbol, price_decimals, quantity_decimals, batch in listings:
+            matching = "batch" if batch else "continuous"
+            instrument = Instrument(symbol, price_decimals, quantity_decimals, matching)
+            self.engine.add_instrument(instrument).watched = True
+
+    def send(self, name, line):
+        owner = self.recorder.sender = self.owner(name)
+        self.parser.feed(line.encode() + b"\n")
+        try:
+            if self.parser.read():
+                self._obey(owner, self.parser.command)
+        except Rejected as rejected:
+            self.rejected = str(rejected)
+            self._answer(f"R,{rejected.code}")
+        return self._take()
+
+    def advance(self, now_us):
+        self.engine.advance(now_us)
+        return self._take()
+
+    def leave(self, guest):
+        self.engine.leave(self.owner(guest))
+
+    def disconnect(self, account):
+        self.engine.disconnect(self.owner(account))
+        return self._take()
+
+    def owner(self, name):
+        if name not in self.owners:
+            self.owners[name] = self.engine.join(name if name in self.accounts else "")
+            self.owners[name].inbox = name
+        return self.owners[name]
+
+    def book(self, symbol=None):
+        index = self.engine.instruments.named(symbol).index if symbol else 0
+        return self.engine.books[index]
+
+    def book_line(self, symbol=None, depth=5):
+        book = self.book(symbol)
+        instrument = book.instrument
+        line = f"B,{instrument.symbol},{book.seq}"
+        for side in (book.bids, book.asks):
+            line += "," + " ".join(
+                f"{quantity_text(level.visible, instrument.quantity_decimals)}"
+                f"@{price_text(level.price, instrument.price_decimals)}"
+                for level in list(levels(side))[:depth]
+            )
+        if book.phase != OPEN:
+            line += f",phase={PHASE_NAMES[book.phase]}"
+        if book.phase == AUCTION and auction_price(book):
+            line += f",indicative={price_text(auction_price(book), instrument.price_decimals)}"
+        return line
+
+    def _take(self):
+        taken, self.recorder.reports = self.recorder.reports, []
+        return taken
+
+    def _answer(self, line):
+        self.recorder.reports.append(Report(line, frozenset([self.recorder.sender.inbox])))
+
+    def _obey(self, owner, command):
+        if command.kind == commands.ORDER:
+            self.engine.submit(owner, command)
+        elif command.kind == commands.CANCEL_ALL:
+            self.engine.cancel_all(owner, command.instrument)
+            self._answer("OK")
+        elif command.kind == commands.REQUEST:
+            self._request(command.words[0].upper(), *command.words[1:])
+        elif (order := self._target(owner, command)) is None:
+            self._answer("I,not-open" if command.kind == commands.CANCEL else "R,unknown-order")
+        elif command.kind == commands.CANCEL:
+            self.engine.cancel(order)
+        else:
+            command.scale(instrument_of(order))
+            self.engine.amend(order, command.quantity, command.price, command.expected)
+
+    def _target(self, owner, command):
+        if not command.by_id:
+            return self.engine.find(owner, command.ref)
+        order = self.engine.by_id(command.ref)
+        return order if order and (order.owner is owner or order.owner.left) else None
+
+    def _request(self, word, symbol=None):
+        if word == "BOOK":
+            self._answer(self.book_line(symbol))
+        elif word == "MATCH":
+            self._answer("OK")
+            self.engine.match(self.book(symbol))
+        elif word in PHASES:
+            self._answer("OK")
+            self.engine.set_phase(self.book(symbol), PHASES[word])
+        else:
+            self._answer("R,bad-command")

@@ -1,0 +1,200 @@
+"""The engine and the reference take the same random lines, and must agree after each.
+
+TRADEPIT_SEEDS=20000 makes it a long run.
+"""
+
+import os
+import random
+from collections import Counter
+from contextlib import closing
+
+import pytest
+
+from tests.engine.driver import Driver, levels, queue
+from tests.reference import LISTINGS, Flow, Listing, Reference
+
+SEEDS = int(os.environ.get("TRADEPIT_SEEDS", "50"))
+PARTS = 10
+START_US = 1_800_000_000 * 10**6
+
+
+class Pair:
+    """Does each thing to both."""
+
+    def __init__(self, listings, accounts=()):
+        self.real = Driver(listings, accounts)
+        self.reference = Reference(listings, accounts)
+        self.history = []
+        self.seen = Counter()
+
+    def do(self, method, *arguments):
+        self.history.append((method, *arguments))
+        reports = getattr(self.reference, method)(*arguments)
+        assert getattr(self.real, method)(*arguments) == reports, self.history
+        self.seen.update(kind_of(report.line) for report in reports or [])
+        return reports
+
+    def check(self):
+        for book in self.real.engine.books:
+            check_book(self.real, self.reference, book)
+        check_owners(self.real, self.reference)
+
+    def close(self):
+        self.real.engine.close()
+
+
+def kind_of(line):
+    return line.split(",")[-1] if line[0] in "DRI" else line.split(",")[0]
+
+
+def check_book(real, reference, book):
+    symbol = book.instrument.symbol
+    model = reference.books[symbol]
+    assert real.book_line(symbol, 1000) == reference.book_line(symbol, 1000)
+    assert real.recorder.seqs.get(symbol, 0) == book.seq
+    assert book.last_price == model.last
+    assert not (book.continuous() and book.crossed())
+    orders = [order for order in reference.market.orders if order.book is model]
+    assert book.open_orders == len(orders)
+    for side, letter in ((book.bids, "B"), (book.asks, "S")):
+        wanted = [(o.id, o.price, o.visible) for o in reference.market.queue(model, letter)]
+        resting = [order for level in levels(side) for order in queue(level)]
+        assert [(o.id, o.price, o.visible()) for o in resting] == wanted
+        shown = [
+            (order_id, price, quantity)
+            for order_id, (where, buy, price, quantity) in real.recorder.visible.items()
+            if (where, buy) == (symbol, side.buy)
+        ]
+        assert sorted(shown, key=lambda entry: -side.sign * entry[1]) == wanted
+        assert side.open_quantity == sum(o.quantity for o in orders if o.side == letter)
+        assert side.ladder.quantity_from(-(10**18)) == sum(o.quantity for o in resting)
+
+
+def check_owners(real, reference):
+    market = reference.market
+    assert real.recorder.open == {order.id: order.quantity for order in market.orders}
+    net, cash = Counter(), Counter()
+    for name, owner in real.owners.items():
+        orders = reference.orders(name)
+        assert [(o.id, o.quantity) for o in owner.orders()] == [(o.id, o.quantity) for o in orders]
+        is_kept = name not in reference.left or bool(orders)
+        assert (owner.id in real.engine.register.owners) == is_kept
+        for symbol, book in reference.books.items():
+            key = (name, symbol)
+            held = (market.net[key], market.cash[key])
+            position = owner.positions.get(real.book(symbol).instrument.index)
+            if position is not None:
+                held = (position.net, position.cash)
+                assert held == (market.net[key], market.cash[key])
+                assert position.traded == (key in market.net)
+                assert [position.buying, position.selling] == [
+                    sum(o.quantity for o in orders if o.book is book and o.side == side)
+                    for side in "BS"
+                ]
+            net[symbol] += held[0]
+            cash[symbol] += held[1]
+    assert not any(net.values()) and not any(cash.values())
+
+
+def run_mix(seed, steps=150):
+    chance = random.Random(-seed)
+    with closing(Pair(LISTINGS, accounts=["desk"])) as pair:
+        flow = Flow(seed, pair.reference)
+        owners = ["guest", "desk", "other"][: chance.randint(1, 3)]
+        pair.do("advance", START_US)
+        for step in range(steps):
+            owner, luck = chance.choice(owners), chance.random()
+            if luck < 0.05:
+                pair.do("advance", pair.reference.now_us + chance.randint(-1, 4) * 500_000)
+            elif luck < 0.06 and owner == "desk":
+                pair.do("disconnect", owner)
+            elif luck < 0.06:
+                pair.do("leave", owner)
+                owners[owners.index(owner)] = f"guest{step}"
+            else:
+                pair.do("send", owner, flow.line(owner))
+            pair.check()
+        return pair.seen
+
+
+@pytest.mark.timeout(0)
+@pytest.mark.parametrize("part", range(PARTS))
+def test_random_mixes_of_everything(part):
+    for seed in range(part, SEEDS, PARTS):
+        run_mix(seed)
+
+
+def test_the_mixes_reach_every_report_and_reject():
+    assert set(sum(map(run_mix, range(20)), Counter())) == {
+        *("A", "T", "X", "U", "G", "OK", "not-open"),
+        *("unfilled", "self-trade", "expired", "oco", "disconnect"),
+        *("bad-command", "bad-side", "bad-quantity", "bad-price", "bad-option", "unknown-symbol"),
+        *("unknown-order", "duplicate-ref", "not-resting", "changed", "would-trade"),
+        *("too-large", "line-too-long", "halted"),
+    }
+
+
+def tangled_order(chance, owner, reference):
+    """An ask or a stop, most often linked to another."""
+    line = chance.choice(
+        [
+            f"O,,S,{chance.randint(1, 6)},{chance.randint(10, 13)}",
+            f"O,,S,{chance.randint(2, 8)},{chance.randint(10, 13)},show={chance.randint(1, 3)}",
+            f"O,,{chance.choice('BS')},2,MKT,stop={chance.randint(10, 13)}",
+            f"O,,{chance.choice('BS')},2,MKT,trail={chance.randint(1, 3)}",
+            f"O,,{chance.choice('BS')},PEARS,2,10{chance.choice(['', ',stop=11'])}",
+        ]
+    )
+    return line + link(chance, owner, reference)
+
+
+def link(chance, owner, reference):
+    free = [order.id for order in reference.orders(owner) if not order.partner]
+    return f",oco={chance.choice(free)}" if free and chance.random() < 0.7 else ""
+
+
+@pytest.mark.timeout(0)
+def test_fok_foresees_what_oco_stp_icebergs_and_stops_will_do():
+    filled = Counter()
+    for seed in range(SEEDS * 3):
+        chance = random.Random(seed)
+        with closing(Pair([Listing(), Listing("PEARS")])) as pair:
+            last = chance.randint(9, 14)
+            pair.do("send", "a", f"buy 1 {last}")
+            pair.do("send", "a", f"sell 1 {last}")
+            for owner in chance.choices("ab", k=chance.randint(2, 12)):
+                pair.do("send", owner, tangled_order(chance, owner, pair.reference))
+            stp = chance.choice(["", "", ",stp=resting", ",stp=incoming", ",stp=both"])
+            oco = link(chance, "a", pair.reference) if seed % 2 else ""
+            on_offer = pair.real.book().asks.ladder.quantity_from(-(10**18))
+            # Going down finds the exact quantity at which the order begins to fill.
+            for quantity in range(on_offer if not oco else chance.randint(0, on_offer), 0, -1):
+                reports = pair.do("send", "a", f"O,,B,{quantity},13,FOK{stp}{oco}")
+                traded = any(report.line[0] == "T" for report in reports)
+                filled[traded] += 1
+                if traded or oco:
+                    break
+            pair.check()
+    assert filled[True] > SEEDS and filled[False] > SEEDS
+
+
+@pytest.mark.timeout(0)
+def test_an_auction_has_the_price_and_volume_that_brute_force_finds():
+    for seed in range(SEEDS * 3):
+        chance = random.Random(seed)
+        with closing(Pair([Listing(price_decimals=0)])) as pair:
+            if last := chance.choice([0, chance.randint(1, 12)]):
+                pair.do("send", "a", f"buy 1 {last}")
+                pair.do("send", "a", f"sell 1 {last}")
+            pair.do("send", "a", "AUCTION,APPLES")
+            for side in "BS" + "".join(chance.choices("BS", k=chance.randint(0, 14))):
+                show = chance.choice(["", "", ",show=1"])
+                pair.do(
+                    "send", "a", f"O,{side},{chance.randint(1, 3)},{chance.randint(1, 12)}{show}"
+                )
+            pair.check()
+            price, volume = pair.reference.market.auction(pair.reference.books["APPLES"])
+            trades = [report.line.split(",") for report in pair.do("send", "a", "OPEN,APPLES")[1:]]
+            assert sum(int(trade[5]) for trade in trades) == volume
+            assert all(int(trade[6]) == price for trade in trades)
+            pair.check()
