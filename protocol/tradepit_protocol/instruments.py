@@ -78,7 +78,8 @@ def read_instrument(symbol: str, settings: list[str]) -> Instrument:
     matching = "continuous"
     seen: set[str] = set()
     for setting in settings:
-        key, _, value = setting.lower().replace(" ", "").partition("=")
+        key, _, value = setting.lower().partition("=")
+        key, value = key.strip(), value.strip()
         if key == "matching" and key not in seen:
             matching = value
         elif key in numbers and key not in seen and value.isascii() and value.isdigit():
