@@ -183,9 +183,9 @@ class Driver:
         order = self.engine.by_id(command.ref)
         return order if order and (order.owner is owner or order.owner.left) else None
 
-    def _request(self, word, symbol=None):
+    def _request(self, word, symbol=""):
         if word == "BOOK":
-            self._answer(self.book_line(symbol))
+            self._answer(self.book_line(*([None, int(symbol)] if symbol.isdigit() else [symbol])))
         elif word == "MATCH":
             self._answer("OK")
             self.engine.match(self.book(symbol))

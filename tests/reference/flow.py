@@ -99,14 +99,13 @@ class Flow:
         return listing.price(100 + lean + self.random.randint(-self.spread, self.spread))
 
     def _order(self, owner):
-        chance, listing = self.random, self._book().listing
-        side = chance.choice("BS")
+        chance, book = self.random, self._book()
+        listing, side = book.listing, chance.choice("BS")
         first = listing.symbol == next(iter(self.reference.books))
         symbol = [] if first and chance.random() < 0.8 else [listing.symbol]
         amount = [*symbol, self._quantity(listing, chance.choice([4, 12, 30]))]
         price = self._price(listing, side)
-        options = [self._option(name, owner, listing) for name in OPTIONS if self._maybe(name)]
-        chance.shuffle(options)
+        options = [self._option(name, owner, listing) for name in self._option_names(owner, book)]
         if options and chance.random() < 0.3:
             price = self._price(listing, "S" if side == "B" else "B")
         if chance.random() < 0.9:
@@ -114,6 +113,20 @@ class Flow:
             return ["O", self._ref(owner), side, *amount, price, *options]
         word = chance.choice([[], ["limit"], ["market"], ["stop"]])
         return [*word, "buy" if side == "B" else "sell", *amount, price, *options]
+
+    def _option_names(self, owner, book):
+        names = [name for name in OPTIONS if self._maybe(name)]
+        self.random.shuffle(names)
+        if self.random.random() < 0.1:
+            return names  # however they clash
+        unfit = {"style", "stop", "trail"} if book.listing.batch else set()
+        if "stop" in names or not book.last:
+            unfit.add("trail")
+        if "show" in names:
+            unfit.add(self.random.choice(["style", "show"]))
+        if all(order.partner for order in self.reference.orders(owner)):
+            unfit.add("oco")
+        return [name for name in names if name not in unfit]
 
     def _ref(self, owner):
         highest = self.reference.highest_ref.get(owner)
@@ -137,7 +150,8 @@ class Flow:
             case "stp":
                 return f"stp={chance.choice(['incoming', 'resting', 'resting', 'both'])}"
             case "oco":
-                return f"oco={self._number(owner, self._pick(self.reference.orders(owner)))}"
+                free = [order for order in self.reference.orders(owner) if not order.partner]
+                return f"oco={self._number(owner, self._pick(free))}"
         if chance.random() < 0.7:
             return f"expire={chance.choice(['500ms', '1s', '2s', '5s', '1m'])}"
         time = EPOCH + timedelta(seconds=self.reference.now_us // 10**6 + chance.randint(0, 5))

@@ -1,0 +1,109 @@
+"""The engine and the reference side by side, and what must hold after every command."""
+
+from collections import Counter
+from contextlib import closing
+
+from tests.engine.driver import Driver, levels, queue
+from tests.reference import Listing, Reference
+
+START_US = 1_800_000_000 * 10**6  # 2027-01-15T08:00:00Z
+FRUIT = (Listing(), Listing("PEARS"), Listing("WHEAT", batch=True))
+
+
+def play(script, listings=FRUIT):
+    """Each line is `owner: command => report | report...`, and lists all the reports.
+
+    `desk` is an account. An owner also `leaves` or `disconnects`, and `clock: 5` sets the time
+    to five seconds after the start.
+    """
+    with closing(Pair(listings, accounts=["desk"])) as pair:
+        for step in script.strip().splitlines():
+            action, _, expected = step.partition("=>")
+            owner, line = (part.strip() for part in action.split(":", 1))
+            if owner == "clock":
+                reports = pair.do("advance", START_US + round(float(line) * 10**6))
+            elif line in ("leaves", "disconnects"):
+                reports = pair.do(line.removesuffix("s"), owner) or []
+            else:
+                reports = pair.do("send", owner, line)
+            assert " | ".join(report.line for report in reports) == expected.strip(), step
+            pair.check()
+
+
+class Pair:
+    """Does each thing to both."""
+
+    def __init__(self, listings, accounts=()):
+        self.real = Driver(listings, accounts)
+        self.reference = Reference(listings, accounts)
+        self.history = []
+        self.seen = Counter()
+        self.do("advance", START_US)
+
+    def do(self, method, *arguments):
+        self.history.append((method, *arguments))
+        reports = getattr(self.reference, method)(*arguments)
+        assert getattr(self.real, method)(*arguments) == reports, self.history
+        self.seen.update(kind_of(report.line) for report in reports or [])
+        return reports
+
+    def check(self):
+        for book in self.real.engine.books:
+            check_book(self.real, self.reference, book)
+        check_owners(self.real, self.reference)
+
+    def close(self):
+        self.real.engine.close()
+
+
+def kind_of(line):
+    return line.split(",")[-1] if line[0] in "DRI" else line.split(",")[0]
+
+
+def check_book(real, reference, book):
+    symbol = book.instrument.symbol
+    model = reference.books[symbol]
+    assert real.book_line(symbol, 1000) == reference.book_line(symbol, 1000)
+    assert real.recorder.seqs.get(symbol, 0) == book.seq
+    assert book.last_price == model.last
+    assert not (book.continuous() and book.crossed())
+    orders = [order for order in reference.market.orders if order.book is model]
+    assert book.open_orders == len(orders)
+    for side, letter in ((book.bids, "B"), (book.asks, "S")):
+        wanted = [(o.id, o.price, o.visible) for o in reference.market.queue(model, letter)]
+        resting = [order for level in levels(side) for order in queue(level)]
+        assert [(o.id, o.price, o.visible()) for o in resting] == wanted
+        shown = [
+            (order_id, price, quantity)
+            for order_id, (where, buy, price, quantity) in real.recorder.visible.items()
+            if (where, buy) == (symbol, side.buy)
+        ]
+        assert sorted(shown, key=lambda entry: -side.sign * entry[1]) == wanted
+        assert side.open_quantity == sum(o.quantity for o in orders if o.side == letter)
+        assert side.ladder.quantity_from(-(10**18)) == sum(o.quantity for o in resting)
+
+
+def check_owners(real, reference):
+    market = reference.market
+    assert real.recorder.open == {order.id: order.quantity for order in market.orders}
+    net, cash = Counter(), Counter()
+    for name, owner in real.owners.items():
+        orders = reference.orders(name)
+        assert [(o.id, o.quantity) for o in owner.orders()] == [(o.id, o.quantity) for o in orders]
+        is_kept = name not in reference.left or bool(orders)
+        assert (owner.id in real.engine.register.owners) == is_kept
+        for symbol, book in reference.books.items():
+            key = (name, symbol)
+            held = (market.net[key], market.cash[key])
+            position = owner.positions.get(real.book(symbol).instrument.index)
+            if position is not None:
+                held = (position.net, position.cash)
+                assert held == (market.net[key], market.cash[key])
+                assert position.traded == (key in market.net)
+                assert [position.buying, position.selling] == [
+                    sum(o.quantity for o in orders if o.book is book and o.side == side)
+                    for side in "BS"
+                ]
+            net[symbol] += held[0]
+            cash[symbol] += held[1]
+    assert not any(net.values()) and not any(cash.values())

@@ -1,0 +1,156 @@
+"""The ladder, the hash tables and the stops, beside plain dicts and at sizes that reshape them."""
+
+import random
+
+import pytest
+
+from tradepit_protocol.commands import MARKET, PLAIN, Terms
+from tradepit_protocol.instruments import Instrument
+from tradepit_server.engine.book import Book
+from tradepit_server.engine.ladder import Ladder
+from tradepit_server.engine.order import Extras, Order
+from tradepit_server.engine.owner import Owner
+from tradepit_server.engine.stops import Stops
+from tradepit_server.engine.table import OrderTable
+
+BOOK = Book(Instrument())
+OWNERS = [Owner(n, "") for n in (1, 2, 3)]
+
+
+def new_order(order_id, ref=0, owner=OWNERS[0]):
+    return Order(order_id, ref, owner.position(0), BOOK.bids, 1, MARKET, PLAIN)
+
+
+class CheckedLadder:
+    def __init__(self):
+        self.ladder = Ladder()
+        self.levels = {}
+
+    def add(self, rank):
+        level = self.ladder.level_at(rank, abs(rank))
+        assert level.rank == rank
+        assert self.levels.setdefault(rank, level) is level
+        level.change(1 + rank % 7, 0)
+
+    def close(self, rank):
+        level = self.levels.pop(rank)
+        level.change(-level.quantity, 0)
+        self.ladder.close(level)
+
+    def check(self, ranks):
+        better, level = None, self.ladder.best
+        for rank in sorted(self.levels, reverse=True):
+            assert level is self.levels[rank] and level.better is better
+            better, level = level, level.worse
+        assert level is None
+        quantities = [(rank, level.quantity) for rank, level in self.levels.items()]
+        for least in ranks:
+            wanted = sum(quantity for rank, quantity in quantities if rank >= least)
+            assert self.ladder.quantity_from(least) == wanted
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_ladder_that_grows_loses_whole_stretches_and_fills_them_again(seed):
+    chance = random.Random(seed)
+    checked = CheckedLadder()
+    for _ in range(40):
+        low = chance.randint(-3000, 3000)
+        stretch = list(range(low, low + chance.choice([5, 100, 2500]), chance.choice([1, 1, 7])))
+        chance.choice([list.sort, list.reverse, chance.shuffle])(stretch)
+        if chance.random() < 0.1:
+            for rank in list(checked.levels):
+                checked.close(rank)
+        elif chance.random() < 0.6:
+            for rank in stretch:
+                checked.add(rank)
+        else:
+            for rank in filter(checked.levels.__contains__, stretch):
+                checked.close(rank)
+        checked.check([-(10**18), 10**18, *chance.sample(range(-3000, 5500), 6), *stretch[:3]])
+    for rank in list(checked.levels):
+        checked.close(rank)
+    checked.check([0])
+
+
+REFS = {
+    "rising": lambda n: n,
+    "high bits": lambda n: n << 48,
+    "strides": lambda n: n * 1024,
+    "largest": lambda n: 2**63 - 1 - n,
+}
+
+
+@pytest.mark.parametrize("salt", [0, 0x1E3779B97F4A7C15, 2**63 - 1, -(2**63)])
+@pytest.mark.parametrize("shape", REFS)
+def test_the_tables_find_what_is_in_them_as_they_grow(shape, salt):
+    chance = random.Random(shape)
+    ids, refs = OrderTable(False, salt), OrderTable(True, salt)
+    orders = [new_order(n + 1, REFS[shape](n // 3), OWNERS[n % 3]) for n in range(3300)]
+    inside = []
+    for order in orders:
+        ids.add(order)
+        refs.add(order)
+        inside.append(order)
+        if chance.random() < 0.3:
+            gone = inside.pop(chance.randrange(len(inside)))
+            ids.remove(gone)
+            refs.remove(gone)
+    assert ids.count == refs.count == len(inside) > 2048
+    inside = set(inside)
+    for order in orders:
+        wanted = order if order in inside else None
+        assert ids.by_id(order.id) is refs.by_ref(order.owner.id, order.ref) is wanted
+    for order in inside:
+        ids.remove(order)
+        refs.remove(order)
+
+
+@pytest.mark.parametrize("shape", REFS)
+def test_no_pattern_of_refs_makes_a_long_chain(shape):
+    table = OrderTable(True, 0x1E3779B97F4A7C15)
+    orders = [new_order(n, REFS[shape](n)) for n in range(5000)]
+    for order in orders:
+        table.add(order)
+    for order in orders:
+        length = 0
+        while order is not None:
+            length, order = length + 1, order.next_by_ref
+        assert length < 16
+    for order in orders:
+        table.remove(order)
+
+
+@pytest.mark.parametrize("buy", [False, True])
+def test_many_stops_trigger_as_each_would_alone(buy):
+    chance = random.Random(1)
+    stops, waiting, price = Stops(buy), {}, 10_000
+    sign = -1 if buy else 1
+    for order_id in range(3000):
+        order = new_order(order_id)
+        order.extras = Extras(terms := Terms())
+        if chance.random() < 0.7:
+            terms.trail = chance.randint(1, 150)
+        else:
+            terms.stop = price + chance.randint(-100, 100)
+        stops.add(order, price)
+        waiting[order] = sign * price
+        if chance.random() < 0.1:
+            gone = chance.choice(list(waiting))
+            stops.remove(gone)
+            del waiting[gone]
+        if chance.random() < 0.2:
+            price += chance.randint(-20, 20)
+            waiting = {order: max(peak, sign * price) for order, peak in waiting.items()}
+            wanted = {
+                order
+                for order, peak in waiting.items()
+                if sign * price
+                <= (sign * order.extras.terms.stop or peak - order.extras.terms.trail)
+            }
+            stops.trigger(price, triggered := [])
+            assert set(triggered) == wanted
+            for order in triggered:
+                del waiting[order]
+    for order, peak in waiting.items():
+        assert order.extras.terms.stop or stops.peak_price(order) == sign * peak
+        stops.remove(order)
