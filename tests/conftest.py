@@ -1,9 +1,11 @@
 import sys
+from contextlib import ExitStack, closing
 from importlib import machinery
+from types import SimpleNamespace
 
 import pytest
 
-from tests.processes import ServerProcess
+from tests.processes import Peer, ServerProcess
 
 
 def pytest_addoption(parser):
@@ -43,3 +45,24 @@ def serve(tmp_path):
 @pytest.fixture
 def server(serve):
     return serve()
+
+
+@pytest.fixture
+def host():
+    """`host("toml text")` is like `serve`, but on a thread of this process, which starts sooner."""
+    from tradepit_server.hosting import serve_in_thread  # after --pure has taken effect
+
+    with ExitStack() as stack:
+
+        def start(config=""):
+            port = stack.enter_context(serve_in_thread(config)).port
+            return SimpleNamespace(
+                port=port, connect=lambda: stack.enter_context(closing(Peer(port)))
+            )
+
+        yield start
+
+
+@pytest.fixture
+def hosted(host):
+    return host()

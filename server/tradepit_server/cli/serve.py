@@ -1,0 +1,118 @@
+"""`tradepit serve`"""
+
+import argparse
+import asyncio
+import contextlib
+import gc
+import logging
+import os
+import signal
+import stat
+import sys
+
+from tradepit_protocol.build import VERSION
+from tradepit_protocol.errors import Failure
+from tradepit_server.cli import serve_http, serve_journal
+from tradepit_server.cli.loop import run_loop
+from tradepit_server.config import Config, load_config
+from tradepit_server.net.listening import bind, is_loopback, tls_context
+from tradepit_server.server import Server, running
+
+log = logging.getLogger("tradepit")
+
+_SPARE_FILES = 256
+
+
+def port_number(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and int(text) < 65_536):
+        raise argparse.ArgumentTypeError("a port is from 0 to 65535")
+    return int(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--host", default="localhost", help="the address to listen on (default: localhost)")
+    add("--port", type=port_number, default=9000, help="0 picks a free one (default: 9000)")
+    add("--open", action="store_true", help="listen beyond loopback with no accounts configured")
+    add("--config", metavar="FILE", help="instruments, accounts and limits, in TOML")
+    add("--tls-cert", metavar="FILE", help="speak TLS, with this PEM certificate")
+    add("--tls-key", metavar="FILE", help="and this key")
+    serve_journal.add_arguments(parser)
+    serve_http.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    if bool(args.tls_cert) != bool(args.tls_key):
+        args.usage_error("--tls-cert and --tls-key go together")
+    config = load_config(args.config) if args.config else Config()
+    if not (config.account or args.open or is_loopback(args.host)):
+        raise Failure(
+            f"with no accounts, anyone who reaches {args.host} can trade and run the market; "
+            "configure accounts, or add --open"
+        )
+    logging.basicConfig(format="tradepit: %(message)s", level=logging.WARNING)
+    log.setLevel(logging.INFO)
+    _allow_files(config.limits.max_connections + _SPARE_FILES)
+    with contextlib.suppress(asyncio.CancelledError):
+        run_loop(_serve(args, config))
+    log.info("stopped")
+    return 0
+
+
+async def _serve(args: argparse.Namespace, config: Config) -> None:
+    serving, stop = asyncio.Event(), asyncio.Event()
+    _on_signals(serving, stop)
+    tls = tls_context(args.tls_cert, args.tls_key) if args.tls_cert else None
+    sockets = bind(args.host, args.port, "--port")  # before a recovery that may take a while
+    port = sockets[0].getsockname()[1]
+    async with (
+        running(serve_journal.choose(args, config, port), config) as server,
+        serve_http.serving(args, server, tls),
+    ):
+        gc.freeze()  # what exists by now stays, so the collector need not look at it again
+        await server.listen(sockets, tls)
+        serving.set()
+        _greet(args, server, port)
+        await server.until(stop.wait())
+
+
+def _on_signals(serving: asyncio.Event, stop: asyncio.Event) -> None:
+    """The first stops a serving exchange cleanly. A second, or one before that, does not wait."""
+    loop, main = asyncio.get_running_loop(), asyncio.current_task()
+
+    def signalled() -> None:
+        if main is not None and (stop.is_set() or not serving.is_set()):
+            main.cancel()
+        stop.set()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        with contextlib.suppress(NotImplementedError):  # Windows
+            loop.add_signal_handler(number, signalled)
+
+
+def _greet(args: argparse.Namespace, server: Server, port: int) -> None:
+    books = server.sequencer.gateway.exchange.engine.books
+    more = f" and {len(books) - 5} more" if len(books) > 5 else ""
+    log.info("version %s; %s", VERSION, server.journal.describe())
+    log.info("trading %s%s", ", ".join(book.instrument.symbol for book in books[:5]), more)
+    with contextlib.suppress(OSError):
+        if stat.S_ISREG(os.fstat(0).st_mode):
+            log.info("standard input is a file, which serve ignores; `tradepit match` would run it")
+    host = "localhost" if args.host in ("", "0.0.0.0", "::") else args.host
+    tool = (
+        f"openssl s_client -quiet -connect {host}:{port}" if args.tls_cert else f"nc {host} {port}"
+    )
+    log.info("listening on %s:%d; try `%s`, then HELP, or SUB to watch", args.host, port, tool)
+
+
+def _allow_files(wanted: int) -> None:
+    if sys.platform == "win32":
+        return
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    allowed = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
+    with contextlib.suppress(OSError, ValueError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, allowed), hard))
+    if allowed < wanted:
+        log.warning("`ulimit -n` allows %d files, fewer than max_connections needs", allowed)

@@ -1,0 +1,125 @@
+"""The config file: instruments, accounts and every limit."""
+
+import tomllib
+from decimal import Decimal
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct, field
+
+from tradepit_protocol.errors import Failure, Rejected
+from tradepit_protocol.instruments import NAME_RULE, Instrument, Instruments, is_name
+from tradepit_protocol.numbers import UNITS_LIMIT
+from tradepit_server.secret import is_hash
+
+MAX_CONFIG_BYTES = 16 * 2**20
+
+Count = Annotated[int, Meta(ge=1, le=10**12)]
+Seconds = Annotated[float, Meta(gt=0, le=86_400)]
+
+
+class Section(Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class InstrumentConfig(Section, frozen=True):
+    symbol: str
+    price_decimals: int = 2
+    quantity_decimals: int = 0
+    matching: str = "continuous"
+    batch_interval_ms: int = 0
+
+
+class AccountConfig(Section, frozen=True):
+    name: str
+    secret_hash: str
+    role: Literal["viewer", "trader", "admin"] = "trader"
+    max_order_quantity: Decimal | None = None
+    max_position: Decimal | None = None
+    max_open_orders: Count | None = None
+    max_commands_per_second: Count | None = None
+
+
+class Limits(Section, frozen=True):
+    max_connections: Count = 10_000
+    max_accounts: Count = 10_000
+    max_instruments: Count = 10_000
+    max_open_orders: Count = 10_000_000
+    max_subscriptions: Count = 256  # of one connection
+    max_listing: Count = 100_000  # orders in one ORDERS answer or `orders` snapshot
+    max_output_bytes: Count = 64 * 2**20  # owed to one connection
+    max_total_output_bytes: Count = 2**30
+    max_stall_seconds: Seconds = 30
+    max_resend_bytes: Count = 64 * 2**20  # of accounts' reports, where no disk keeps them
+
+
+class JournalConfig(Section, frozen=True):
+    snapshot_every_bytes: Count = 64 * 2**20
+    retention_days: Annotated[float, Meta(gt=0, le=36_500)] | None = None
+
+
+class HttpConfig(Section, frozen=True):
+    hosts: list[str] = []  # names that the page is reached by, beside loopback and IP addresses
+
+
+class Config(Section, frozen=True):
+    instrument: list[InstrumentConfig] = []
+    account: list[AccountConfig] = []
+    limits: Limits = field(default_factory=Limits)
+    journal: JournalConfig = field(default_factory=JournalConfig)
+    http: HttpConfig = field(default_factory=HttpConfig)
+
+    def instruments(self) -> list[Instrument]:
+        instruments = Instruments()
+        for place, entry in enumerate(self.instrument, 1):
+            try:
+                instruments.add(Instrument(*msgspec.structs.astuple(entry)))
+            except Rejected as rejected:
+                raise Failure(f"instrument {place}: {rejected.text}") from None
+        return instruments.listed
+
+
+def load_config(path: str) -> Config:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_CONFIG_BYTES + 1)
+        if len(data) > MAX_CONFIG_BYTES:
+            raise Failure(f"a config holds at most {MAX_CONFIG_BYTES} bytes")
+        utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return read_config(data.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise Failure(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise Failure(f"{path}: save it as UTF-8") from None
+    except Failure as failure:
+        raise Failure(f"{path}: {failure}") from None
+
+
+def read_config(text: str) -> Config:
+    try:
+        config = msgspec.convert(tomllib.loads(text), Config)
+    except (ValueError, RecursionError, msgspec.ValidationError) as error:
+        raise Failure(str(error).replace("`$.", "`")) from None
+    if len(config.instruments()) > config.limits.max_instruments:
+        raise Failure("it has more instruments than max_instruments under [limits]")
+    if len(config.account) > config.limits.max_accounts:
+        raise Failure("it has more accounts than max_accounts under [limits]")
+    names: set[str] = set()
+    for place, account in enumerate(config.account, 1):
+        if fault := _account_fault(account, names):
+            raise Failure(f"account {place}: {fault}")
+        names.add(account.name.lower())
+    return config
+
+
+def _account_fault(account: AccountConfig, taken: set[str]) -> str:
+    if not is_name(account.name):
+        return f"a name is {NAME_RULE}"
+    if account.name.lower() in taken:
+        return f"{account.name} is there twice"
+    if not is_hash(account.secret_hash):
+        return "secret_hash takes what `tradepit hash-secret` prints"
+    for limit in (account.max_order_quantity, account.max_position):
+        if limit is not None and not (limit.is_finite() and 0 < limit < UNITS_LIMIT):
+            return "max_order_quantity and max_position are above 0 and below 10^18"
+    return ""

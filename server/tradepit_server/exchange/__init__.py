@@ -1,0 +1,1 @@
+"""All that a restart restores, and the records from which it is restored."""

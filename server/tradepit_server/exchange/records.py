@@ -1,0 +1,160 @@
+# Compiled by mypyc.
+"""Accepted commands as compact records: a kind, then its numbers, seven bits to a byte.
+
+The journal stores these, so no kind's value or layout ever changes.
+"""
+
+from typing import Final, final
+
+from librt.strings import BytesWriter
+from mypy_extensions import i64, u8
+
+from tradepit_protocol.commands import NO_REF, STP_NAMES, Command, Terms
+from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.numbers import UNITS_LIMIT
+
+START: Final = 1  # rules version, history
+TIME: Final = 2  # microseconds since 1970
+LIST: Final = 3  # symbol, price decimals, quantity decimals, matching, batch interval
+JOIN: Final = 4  # the name of the next owner; empty for a guest
+SENDER: Final = 5  # the owner who sent what follows in this batch
+ORDER: Final = 6  # flags, [ref], instrument, quantity, price + 1, [terms]
+CANCEL: Final = 7  # order id
+AMEND: Final = 8  # order id, quantity, price
+CANCEL_ALL: Final = 9  # instrument + 1
+LEAVE: Final = 10
+GUARD: Final = 11
+DISCONNECT: Final = 12
+PHASE: Final = 13  # instrument, phase
+MATCH: Final = 14  # instrument
+
+# An order's flags. Its style is in the lowest two bits.
+_STYLE: Final = 3
+_BUY: Final = 4
+_HAS_REF: Final = 8
+_HAS_TERMS: Final = 16
+_HAS_OCO: Final = 32
+
+
+class BadRecord(Exception):
+    """Records that this version did not write, or that do not fit the state before them."""
+
+
+@final
+class RecordWriter:
+    def __init__(self) -> None:
+        self.out = BytesWriter()
+
+    def take(self) -> bytes:
+        records = self.out.getvalue()
+        self.out.truncate(0)
+        return records
+
+    def number(self, n: i64) -> None:
+        out = self.out
+        while n > 127:
+            out.append(u8(n & 127 | 128))
+            n >>= 7
+        out.append(u8(n))
+
+    def pair(self, kind: i64, n: i64) -> None:
+        self.number(kind)
+        self.number(n)
+
+    def text(self, text: str) -> None:
+        self.number(len(text))
+        self.out.write(text.encode("ascii"))
+
+    def instrument(self, instrument: Instrument) -> None:
+        self.number(LIST)
+        self.text(instrument.symbol)
+        self.number(instrument.price_decimals)
+        self.number(instrument.quantity_decimals)
+        self.text(instrument.matching)
+        self.number(instrument.batch_interval_ms)
+
+    def order(self, command: Command) -> None:
+        terms = command.terms
+        flags = command.style | (_BUY if command.buy else 0)
+        if command.ref != NO_REF:
+            flags |= _HAS_REF
+        if terms is not None:
+            flags |= _HAS_TERMS if terms.oco == NO_REF else _HAS_TERMS | _HAS_OCO
+        self.pair(ORDER, flags)
+        if command.ref != NO_REF:
+            self.number(command.ref)
+        self.number(command.instrument)
+        self.number(command.quantity)
+        self.number(command.price + 1)
+        if terms is not None:
+            self._terms(terms)
+
+    def _terms(self, terms: Terms) -> None:
+        self.number(terms.stop)
+        self.number(terms.trail)
+        self.number(terms.show)
+        self.number(terms.expire_at_us)
+        self.number(terms.expire_in_us)
+        self.number(terms.stp)
+        if terms.oco != NO_REF:
+            self.number(terms.oco)
+
+
+@final
+class RecordReader:
+    def __init__(self, records: bytes) -> None:
+        self._records = records
+        self._at: i64 = 0
+
+    def done(self) -> bool:
+        return self._at == len(self._records)
+
+    def number(self) -> i64:
+        n: i64 = 0
+        shift: i64 = 0
+        while shift < 63 and not self.done():
+            byte: i64 = self._records[self._at]
+            self._at += 1
+            n |= (byte & 127) << shift
+            if byte < 128:
+                return n
+            shift += 7
+        raise BadRecord("a number has no end")
+
+    def within(self, low: i64, limit: i64) -> i64:
+        n = self.number()
+        if not low <= n < limit:
+            raise BadRecord(f"{n} stands where {low} to {limit - 1} should")
+        return n
+
+    def text(self) -> str:
+        size = self.within(0, len(self._records) - self._at)
+        text = self._records[self._at : self._at + size]
+        self._at += size
+        if not text.isascii():
+            raise BadRecord("a name is not ASCII")
+        return text.decode()
+
+    def instrument(self) -> Instrument:
+        return Instrument(self.text(), self.number(), self.number(), self.text(), self.number())
+
+    def order(self, command: Command, instruments: i64) -> None:
+        flags = self.within(0, 2 * _HAS_OCO)
+        command.style = flags & _STYLE
+        command.buy = flags & _BUY != 0
+        command.ref = self.number() if flags & _HAS_REF else NO_REF
+        command.instrument = self.within(0, instruments)
+        command.quantity = self.within(1, UNITS_LIMIT)
+        command.price = self.within(0, UNITS_LIMIT + 1) - 1
+        command.terms = self._terms(flags) if flags & _HAS_TERMS else None
+
+    def _terms(self, flags: i64) -> Terms:
+        terms = Terms()
+        terms.stop = self.within(0, UNITS_LIMIT)
+        terms.trail = self.within(0, UNITS_LIMIT)
+        terms.show = self.within(0, UNITS_LIMIT)
+        terms.expire_at_us = self.within(0, UNITS_LIMIT)
+        terms.expire_in_us = self.within(0, UNITS_LIMIT)
+        terms.stp = self.within(0, len(STP_NAMES))
+        terms.oco = self.number() if flags & _HAS_OCO else NO_REF
+        return terms

@@ -1,0 +1,1 @@
+"""Turns what the engine reports into lines, staged for the connections that get them."""

@@ -1,0 +1,91 @@
+"""Groups connections into audiences by what they have subscribed to."""
+
+from typing import NamedTuple
+
+from tradepit_protocol.commands import ANY_INSTRUMENT
+from tradepit_server.feed.book_view import BookView
+from tradepit_server.feed.market_data import Channel, MarketData
+from tradepit_server.feed.post import Audience, Outbox
+
+
+class Topic(NamedTuple):
+    kind: str  # trades, book, orders or time
+    instrument: int = ANY_INSTRUMENT
+    depth: int = 0
+    every: bool = False
+
+
+Topics = frozenset[Topic]
+
+_ALL_TRADES = Topic("trades")
+_TIME = Topic("time")
+
+
+class Subscriptions:
+    def __init__(self, market: MarketData) -> None:
+        self._market = market
+        self._topics: dict[Audience | None, Topics] = {None: frozenset()}
+        self._shared: dict[Topics, Audience] = {}
+
+    def of(self, outbox: Outbox) -> Topics:
+        return self._topics[outbox.audience]
+
+    def change(self, outbox: Outbox, topics: Topics) -> None:
+        old = outbox.audience
+        if topics == self._topics[old]:
+            return
+        outbox.move_to((self._shared.get(topics) or self._gather(topics)) if topics else None)
+        if old is not None and not old.members:
+            self._disband(old)
+
+    def _gather(self, topics: Topics) -> Audience:
+        traded = {topic.instrument for topic in topics if topic.kind == "trades"}
+        audience = Audience(self._market.post, _TIME in topics, _ALL_TRADES in topics, traded)
+        self._topics[audience] = topics
+        if (
+            _TIME not in topics
+        ):  # the time also precedes a member's own reports, so it is not shared
+            self._shared[topics] = audience
+        for topic in _routed(topics):
+            self._listeners(topic).append(audience)
+            self._recount(topic, 1)
+        return audience
+
+    def _disband(self, audience: Audience) -> None:
+        topics = self._topics.pop(audience)
+        self._shared.pop(topics, None)
+        for topic in _routed(topics):
+            self._listeners(topic).remove(audience)
+            self._recount(topic, -1)
+
+    def _listeners(self, topic: Topic) -> list[Audience]:
+        if topic == _ALL_TRADES:
+            return self._market.all_trades
+        channel = self._market.channels[topic.instrument]
+        if topic.kind == "book":
+            return self._view(channel, topic).audiences
+        return channel.trades if topic.kind == "trades" else channel.order_view.audiences
+
+    def _view(self, channel: Channel, topic: Topic) -> BookView:
+        for view in channel.book_views:
+            if (view.depth, view.every) == (topic.depth, topic.every):
+                return view
+        view = BookView(self._market.post, channel.book, topic.depth, topic.every)
+        channel.book_views.append(view)
+        return view
+
+    def _recount(self, topic: Topic, change: int) -> None:
+        """Keep the flags that spare the hot path all work for which there is no listener."""
+        if topic.kind == "trades":
+            self._market.trade_listeners += change
+            return
+        channel = self._market.channels[topic.instrument]
+        channel.book_views = [view for view in channel.book_views if view.audiences]
+        channel.book.watched = bool(channel.book_views or channel.order_view.audiences)
+
+
+def _routed(topics: Topics) -> list[Topic]:
+    """Without those that another covers, so that no line is sent twice."""
+    if _ALL_TRADES in topics:
+        return [_ALL_TRADES, *(topic for topic in topics if topic.kind in ("book", "orders"))]
+    return [topic for topic in topics if topic != _TIME]

@@ -1,0 +1,1 @@
+"""What a connection may say, and what it is answered."""

@@ -1,0 +1,71 @@
+"""What the sequencer asks of a journal, and the one that keeps nothing."""
+
+from __future__ import annotations
+
+import secrets
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+from tradepit_server.exchange.exchange import Batch, Exchange
+from tradepit_server.journal.archive import Archive, MemoryArchive
+
+if TYPE_CHECKING:
+    from tradepit_server.sequencer import Sequencer
+
+
+class Deposed(Exception):
+    """Another server has taken the log, so the batch in hand never happened."""
+
+
+class Journal(ABC):
+    archive: Archive
+    keeps_records = True
+
+    @abstractmethod
+    async def open(self) -> Exchange:
+        """Recover the exchange. It is called again after `Deposed`."""
+
+    async def start(self, sequencer: Sequencer) -> None:
+        """Return once the exchange can serve clients, as its leader or as a standby."""
+        await sequencer.lead()
+
+    async def run(self, sequencer: Sequencer) -> None:  # noqa: B027
+        """Work that goes on beside the sequencer. If this raises, the server stops."""
+
+    @abstractmethod
+    async def commit(self, batch: Batch) -> None:
+        """Make the batch durable and add it to the archive, or raise Failure or Deposed.
+
+        Until this returns, the exchange stays as the batch left it.
+        """
+
+    @abstractmethod
+    async def close(self, clean: bool) -> None:
+        """If `clean`, the exchange is as the last commit left it."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """For the start-up message."""
+
+
+class NoJournal(Journal):
+    keeps_records = False
+
+    def __init__(self, max_resend_bytes: int) -> None:
+        self.archive = self._archive = MemoryArchive(max_resend_bytes)
+
+    async def open(self) -> Exchange:
+        return new_exchange()
+
+    async def commit(self, batch: Batch) -> None:
+        self._archive.add(batch)
+
+    async def close(self, clean: bool) -> None:
+        pass
+
+    def describe(self) -> str:
+        return "the exchange starts empty and lives in memory; --data DIR would keep it"
+
+
+def new_exchange() -> Exchange:
+    return Exchange(salt=secrets.randbits(63))

@@ -1,0 +1,1 @@
+"""Sockets: a thin shell around the gateway."""

@@ -1,0 +1,102 @@
+"""Puts a server together: journal, sequencer and sockets."""
+
+import asyncio
+import socket
+import ssl
+from collections.abc import AsyncIterator, Awaitable, Coroutine
+from contextlib import asynccontextmanager
+from typing import Any, cast
+
+from tradepit_server.config import Config
+from tradepit_server.journal.journal import Journal
+from tradepit_server.net.connection import Connection
+from tradepit_server.net.connections import Connections
+from tradepit_server.net.doorman import Doorman
+from tradepit_server.net.listening import BACKLOG
+from tradepit_server.sequencer import Sequencer
+
+GOODBYE_S = 5  # how long a stopping server waits for clients to read what they are owed
+
+
+class Server:
+    """Made by `running`."""
+
+    def __init__(self, sequencer: Sequencer, journal: Journal, config: Config, doorman: Doorman):
+        self.config = config
+        self.journal = journal
+        self.doorman = doorman
+        self.sequencer = sequencer
+        self.connections = Connections(sequencer, config.limits)
+        self._listeners: list[asyncio.Server] = []
+        self._failed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._sequencing = self._watched(sequencer.run())
+        self._journaling = self._watched(journal.run(sequencer))
+
+    def connection(self) -> asyncio.Protocol:
+        """A protocol for a new client's transport."""
+        return cast(asyncio.Protocol, Connection(self.connections))
+
+    async def listen(self, sockets: list[socket.socket], tls: ssl.SSLContext | None = None) -> None:
+        loop = asyncio.get_running_loop()
+        for bound in sockets:
+            listener = await loop.create_server(
+                self.connection, sock=bound, ssl=tls, backlog=BACKLOG
+            )
+            self._listeners.append(listener)
+
+    async def until(self, event: Awaitable[Any]) -> None:
+        """Wait for `event`, unless the exchange fails first."""
+        waiting = asyncio.ensure_future(event)
+        try:
+            await asyncio.wait([waiting, self._failed], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            waiting.cancel()
+        (self._failed if self._failed.done() else waiting).result()
+
+    async def stop(self) -> None:
+        """Send what is owed, and end."""
+        self._stop_listening()
+        self.sequencer.stop()
+        await self.until(asyncio.shield(self._sequencing))
+        await self.connections.close(GOODBYE_S)
+
+    async def abort(self) -> None:
+        self._stop_listening()
+        self.connections.abort()
+        self.doorman.close()
+        for task in (self._journaling, self._sequencing):
+            task.cancel()
+        await asyncio.gather(self._journaling, self._sequencing, return_exceptions=True)
+
+    def _stop_listening(self) -> None:
+        self.connections.stopping = True
+        while self._listeners:
+            self._listeners.pop().close()
+
+    def _watched(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        def ended(task: asyncio.Task[None]) -> None:
+            if not task.cancelled() and (error := task.exception()) and not self._failed.done():
+                self._failed.set_exception(error)
+
+        task = asyncio.create_task(work)
+        task.add_done_callback(ended)
+        return task
+
+
+@asynccontextmanager
+async def running(journal: Journal, config: Config) -> AsyncIterator[Server]:
+    """A recovered exchange that is ready for `listen`. Leaving the block stops it cleanly."""
+    clean = False
+    try:
+        doorman = Doorman(config.account)
+        sequencer = Sequencer(await journal.open(), journal, config, doorman.check_then)
+        server = Server(sequencer, journal, config, doorman)
+        try:
+            await server.until(journal.start(sequencer))
+            yield server
+            await server.stop()
+            clean = True
+        finally:
+            await server.abort()
+    finally:
+        await journal.close(clean)
