@@ -43,6 +43,10 @@ class Journal(ABC):
     async def close(self, clean: bool) -> None:
         """If `clean`, the exchange is as the last commit left it."""
 
+    def lag(self) -> int:
+        """How many batches this server is behind the log. Only a standby can be."""
+        return 0
+
     @abstractmethod
     def describe(self) -> str:
         """For the start-up message."""
