@@ -1,0 +1,1 @@
+"""Order files: one input layer, and a thin reader and writer for each format."""

@@ -1,0 +1,70 @@
+# Compiled by mypyc.
+"""`O,1,S,42,251.36`: the socket's own commands in, and its `T` and `X` lines out."""
+
+from collections.abc import Callable
+from typing import final
+
+from mypy_extensions import i64
+
+from tradepit_protocol.errors import UnknownSymbol
+from tradepit_protocol.fields import Fields
+from tradepit_protocol.formats.base import Format, bad_row, write_name
+from tradepit_protocol.grammar import read_comma_form
+from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.numbers import write_int
+from tradepit_protocol.reports import comma, end_line, write_amounts, write_cancelled, write_side
+
+
+@final
+class Native(Format):
+    """`instrument_for` makes the instrument of a new symbol, or with "" the first one."""
+
+    def __init__(
+        self,
+        tidy: Callable[[bytes], tuple[bytes, bytes]],
+        instrument_for: Callable[[str], Instrument],
+    ) -> None:
+        super().__init__(tidy)
+        self._instrument_for = instrument_for
+        self.add_instrument(instrument_for(""))
+
+    def parse(self, fields: Fields) -> bool:
+        start = fields.at
+        try:
+            if read_comma_form(fields, self.command, self.instruments):
+                return True
+        except UnknownSymbol as unknown:
+            self.add_instrument(self._instrument_for(unknown.symbol))
+            fields.at = start
+            return self.parse(fields)
+        if fields.take(b"quit"):
+            return False
+        raise bad_row("a row is O,ref,side,qty,price or C,ref or M,ref,qty,price")
+
+    def traded(
+        self,
+        trade_id: i64,
+        maker_buys: bool,
+        maker: i64,
+        taker: i64,
+        quantity: i64,
+        price: i64,
+        instrument: Instrument,
+    ) -> None:
+        out = self.out
+        out.write(b"T,")
+        write_int(out, trade_id)
+        comma(out)
+        write_side(out, maker_buys)
+        comma(out)
+        write_name(out, maker)
+        comma(out)
+        write_name(out, taker)
+        write_amounts(out, quantity, price, instrument)
+        if instrument.index > 0:
+            comma(out)
+            out.write(instrument.encoded_symbol)
+        end_line(out)
+
+    def cancelled(self, order: i64) -> None:
+        write_cancelled(self.out, order)

@@ -1,0 +1,134 @@
+"""Reads the start of a file, and sets up its format. A clean native file imports nothing more."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from itertools import chain
+from typing import TYPE_CHECKING
+
+from tradepit_protocol.errors import Failure
+from tradepit_protocol.formats.base import Format, is_comment
+from tradepit_protocol.formats.native import Native
+from tradepit_protocol.formats.settings import SAMPLES, Settings
+from tradepit_protocol.formats.source import Source
+from tradepit_protocol.instruments import Instrument
+
+if TYPE_CHECKING:
+    from tradepit_protocol.formats.tidy import Tidier
+
+MAX_HEADING_LINES = 1000  # blank ones and comments aside
+
+
+class OrderFile:
+    """A source whose format is known."""
+
+    def __init__(self, source: Source, settings: Settings) -> None:
+        self.source = source
+        self._settings = settings
+        self._sample = b""
+        self._blank_lines = 0  # before the sample
+        rest = source.blocks()
+        self._extend_sample(rest)
+        if settings.format in (None, "native") and self._is_clean_native():
+            self.format_name = "native"
+            tidier = cache(self._native_tidier)
+            self.format: Format = Native(lambda row: tidier().tidy(row), self._instrument_for())
+        else:
+            self._recognise(rest)
+        self.format.line = self.format.skipped = self._blank_lines
+        self._blocks = chain([self._sample], rest)
+
+    def feed(self) -> Iterator[None]:
+        """Feed the format, pausing each time that it has more to be read."""
+        for block in self._blocks:
+            self.format.feed(block)
+            yield
+            if self.format.ended:
+                return
+        self.format.finish()
+        yield
+
+    def _extend_sample(self, blocks: Iterator[bytes]) -> bool:
+        for block in blocks:
+            if self._sample or _first_row(block):
+                self._sample += block
+                return True
+            self._blank_lines += block.count(b"\n")
+        return False
+
+    def _is_clean_native(self) -> bool:
+        start = _first_row(self._sample).replace(b" ", b"")[:3].upper()
+        return (
+            start[:2] in (b"O,", b"C,", b"M,")
+            and start[2:].isdigit()
+            and b'"' not in self._sample
+            and self._settings.decimal_mark != ","
+        )
+
+    def _native_tidier(self) -> Tidier:
+        from tradepit_protocol.formats.layout import plain_layout
+        from tradepit_protocol.formats.tidy import Tidier
+
+        return Tidier(plain_layout("native"), self._settings)
+
+    def _recognise(self, blocks: Iterator[bytes]) -> None:
+        from tradepit_protocol.formats.layout import find_layout, plain_layout
+        from tradepit_protocol.formats.tidy import Tidier
+
+        settings = self._settings
+        while True:
+            layout = find_layout(self._sample, settings.format, self._where)
+            if layout is not None and layout.rows:
+                break
+            if self._sample.count(b"\n") > MAX_HEADING_LINES or not self._extend_sample(blocks):
+                break
+        if layout is None and settings.format is None and _has_rows(self._sample):
+            samples = "".join(f"\n  {name:8}{row}" for name, row in SAMPLES.items())
+            raise Failure(f"{self.source.name} is in no known format. Rows look like:{samples}")
+        layout = layout or plain_layout(settings.format or "native")
+        tidier = Tidier(layout, settings)
+        tidier.check_times(self._where)
+        self.format_name = layout.shape.name
+        self.format = self._make_format(tidier)
+        self.format.heading_lines = self._blank_lines + layout.heading_lines
+        self.format.try_clean = tidier.clean_rows_are_safe()
+
+    def _make_format(self, tidier: Tidier) -> Format:
+        from tradepit_protocol.formats.depth import Depth
+        from tradepit_protocol.formats.frames import Frames
+        from tradepit_protocol.formats.ladder import Ladder
+        from tradepit_protocol.formats.words import Words
+
+        tidy, stamps, settings = tidier.tidy, tidier.stamps, self._settings
+        instrument_for = self._instrument_for()
+        match self.format_name:
+            case "words":
+                return Words(tidy, instrument_for(""))
+            case "ladder":
+                return Ladder(tidy, instrument_for(""))
+            case "depth":
+                return Depth(tidy, stamps.read, instrument_for(""), settings.depth, settings.sweep)
+            case "frames":
+                return Frames(tidy, stamps.read, stamps.respell, instrument_for)
+        return Native(tidy, instrument_for)
+
+    def _instrument_for(self) -> Callable[[str], Instrument]:
+        return partial(self._settings.instrument, self.format_name)
+
+    def _where(self, sample_line: int) -> str:
+        return f"{self.source.name}:{self._blank_lines + sample_line}"
+
+
+def _first_row(block: bytes) -> bytes:
+    start = 0
+    while (end := block.find(b"\n", start)) >= 0:
+        line = block[start:end].strip()
+        if line and not is_comment(line):
+            return line
+        start = end + 1
+    return b""
+
+
+def _has_rows(sample: bytes) -> bool:
+    return any(line.strip(b' \t,;"')[:1] not in (b"", b"#") for line in sample.split(b"\n"))

@@ -1,0 +1,1 @@
+"""Runs an order file straight through the engine, with no server."""

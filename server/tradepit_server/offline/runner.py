@@ -1,0 +1,105 @@
+# Compiled by mypyc.
+"""Gives a format's commands to the engine, and the engine's reports back to the format."""
+
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from tradepit_protocol.commands import AMEND, CANCEL, CANCEL_ALL, NO_REF, ORDER, Command
+from tradepit_protocol.formats.base import MATCH, Format
+from tradepit_server.engine.book import Book
+from tradepit_server.engine.engine import Engine
+from tradepit_server.engine.ladder import Level
+from tradepit_server.engine.listener import Listener
+from tradepit_server.engine.order import Order
+
+_OUTPUT_BYTES: Final = 256 << 10
+
+
+@final
+class Reporter(Listener):
+    def __init__(self, format: Format) -> None:
+        self._format = format
+
+    def traded(self, trade_id: i64, maker: Order, taker: Order, quantity: i64, price: i64) -> None:
+        side = maker.side
+        self._format.traded(
+            trade_id, side.buy, _name(maker), _name(taker), quantity, price, side.book.instrument
+        )
+
+    def cancelled(self, order: Order) -> None:
+        self._format.cancelled(_name(order))
+
+
+@final
+class Runner:
+    """The whole file is one guest."""
+
+    def __init__(self, format: Format, salt: i64) -> None:
+        self._format = format
+        self._engine = Engine(Reporter(format), salt)
+        self._owner = self._engine.join()
+
+    def run(self) -> bool:
+        """True if it paused for the output to be written. A bad row raises Rejected."""
+        format, engine, owner = self._format, self._engine, self._owner
+        command = format.command
+        while format.read():
+            if command.kind == ORDER:
+                if command.instrument >= len(engine.books):
+                    self._open_books()
+                engine.submit(owner, command)
+            elif command.kind == CANCEL or command.kind == AMEND:
+                self._change(command)
+            else:
+                self._run_rare(command)
+            if len(format.out) >= _OUTPUT_BYTES:
+                return True
+        return False
+
+    def _change(self, command: Command) -> None:
+        engine = self._engine
+        if command.by_id:
+            order = engine.by_id(command.ref)
+        else:
+            order = engine.find(self._owner, command.ref)
+        if order is None:
+            return
+        if command.kind == CANCEL:
+            engine.cancel(order)
+        else:
+            command.scale(order.side.book.instrument)
+            engine.amend(order, command.quantity, command.price, command.expected)
+
+    def _run_rare(self, command: Command) -> None:
+        engine = self._engine
+        if command.kind == CANCEL_ALL:
+            engine.cancel_all(self._owner, command.instrument)
+        elif command.kind == MATCH:
+            engine.match(engine.books[command.instrument])
+        else:
+            book = engine.books[command.instrument]
+            self._format.summarise(command.ref, _top_levels(book, self._format.depth))
+
+    def _open_books(self) -> None:
+        for instrument in self._format.instruments.listed[len(self._engine.books) :]:
+            self._engine.add_instrument(instrument)
+
+
+def _name(order: Order) -> i64:
+    return order.id if order.ref == NO_REF else order.ref
+
+
+def _top_levels(book: Book, depth: i64) -> list[int]:
+    levels: list[int] = []
+    bid, ask = book.bids.ladder.best, book.asks.ladder.best
+    for _ in range(depth):
+        bid = _add_level(levels, bid)
+        ask = _add_level(levels, ask)
+    return levels
+
+
+def _add_level(levels: list[int], level: Level | None) -> Level | None:
+    levels.append(0 if level is None else level.price)
+    levels.append(0 if level is None else level.visible)
+    return None if level is None else level.worse
