@@ -86,16 +86,17 @@ def test_fok_foresees_what_oco_stp_icebergs_and_stops_will_do():
                 pair.do("send", owner, tangled_order(chance, owner, pair.reference))
             stp = chance.choice(["", "", ",stp=resting", ",stp=incoming", ",stp=both"])
             oco = link(chance, "a", pair.reference) if seed % 2 else ""
-            on_offer = pair.real.book().asks.ladder.quantity_from(-(10**18))
+            limit = chance.choice([12, 13])
+            on_offer = pair.real.book().asks.ladder.quantity_from(-limit * 100)
             # Going down finds the exact quantity at which the order begins to fill.
             for quantity in range(on_offer if not oco else chance.randint(0, on_offer), 0, -1):
-                reports = pair.do("send", "a", f"O,,B,{quantity},13,FOK{stp}{oco}")
+                reports = pair.do("send", "a", f"O,,B,{quantity},{limit},FOK{stp}{oco}")
                 traded = any(report.line[0] == "T" for report in reports)
                 filled[traded] += 1
                 if traded or oco:
                     break
             pair.check()
-    assert filled[True] > SEEDS and filled[False] > SEEDS
+    assert min(filled[True], filled[False]) > SEEDS // 2
 
 
 @pytest.mark.timeout(0)

@@ -37,8 +37,9 @@ def test_fok_does_not_count_on_both_halves_of_an_oco_pair():
     play("""
         a: sell 2 10        => A,,1
         a: sell 2 11 oco=1  => A,,2
-        b: buy 3 11 FOK     => A,,3 | D,3,3,unfilled
-        b: buy 2 11 FOK     => A,,4 | T,1,S,1,4,2,10.0 | D,2,2,oco
+        a: sell 2 12        => A,,3
+        b: buy 3 11 FOK     => A,,4 | D,4,3,unfilled
+        b: buy 2 11 FOK     => A,,5 | T,1,S,1,5,2,10.0 | D,2,2,oco
     """)
 
 
