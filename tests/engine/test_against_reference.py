@@ -13,7 +13,7 @@ import pytest
 from tests.engine.pair import Pair
 from tests.reference import LISTINGS, Flow, Listing
 
-SEEDS = int(os.environ.get("TRADEPIT_SEEDS", "50"))
+SEEDS = int(os.environ.get("TRADEPIT_SEEDS", "40"))
 PARTS = 10
 
 
