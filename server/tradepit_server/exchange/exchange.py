@@ -109,6 +109,7 @@ class Exchange:
     def add_instrument(self, instrument: Instrument) -> None:
         self.feed.add_book(self.engine.add_instrument(instrument))
         if self.recording:
+            self.record.number(records.LIST)
             self.record.instrument(instrument)
 
     def set_phase(self, book: Book, phase: i64) -> None:

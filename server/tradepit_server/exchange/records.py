@@ -12,6 +12,7 @@ from mypy_extensions import i64, u8
 from tradepit_protocol.commands import NO_REF, STP_NAMES, Command, Terms
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import UNITS_LIMIT
+from tradepit_server.feed.tape import Trade
 
 START: Final = 1  # rules version, history
 TIME: Final = 2  # microseconds since 1970
@@ -37,7 +38,11 @@ _HAS_OCO: Final = 32
 
 
 class BadRecord(Exception):
-    """Records that this version did not write, or that do not fit the state before them."""
+    """Stored bytes that are damaged, or do not fit the state before them. The caller says where."""
+
+
+class TooNew(BadRecord):
+    """Stored bytes that are sound, but only a later release can read."""
 
 
 @final
@@ -61,17 +66,31 @@ class RecordWriter:
         self.number(kind)
         self.number(n)
 
+    def total(self, n: int) -> None:
+        """Of any size and either sign."""
+        folded = 2 * n if n >= 0 else -2 * n - 1
+        while folded > 127:
+            self.out.append(u8(folded & 127 | 128))
+            folded >>= 7
+        self.out.append(u8(folded))
+
     def text(self, text: str) -> None:
         self.number(len(text))
         self.out.write(text.encode("ascii"))
 
     def instrument(self, instrument: Instrument) -> None:
-        self.number(LIST)
         self.text(instrument.symbol)
         self.number(instrument.price_decimals)
         self.number(instrument.quantity_decimals)
         self.text(instrument.matching)
         self.number(instrument.batch_interval_ms)
+
+    def trades(self, trades: list[Trade]) -> None:
+        for trade in trades:
+            self.pair(trade.id, trade.time_us)
+            self.pair(trade.instrument, 1 if trade.maker_buys else 0)
+            self.pair(trade.maker_id, trade.taker_id)
+            self.pair(trade.quantity, trade.price)
 
     def order(self, command: Command) -> None:
         terms = command.terms
@@ -87,9 +106,9 @@ class RecordWriter:
         self.number(command.quantity)
         self.number(command.price + 1)
         if terms is not None:
-            self._terms(terms)
+            self.terms(terms)
 
-    def _terms(self, terms: Terms) -> None:
+    def terms(self, terms: Terms) -> None:
         self.number(terms.stop)
         self.number(terms.trail)
         self.number(terms.show)
@@ -127,6 +146,17 @@ class RecordReader:
             raise BadRecord(f"{n} stands where {low} to {limit - 1} should")
         return n
 
+    def total(self) -> int:
+        folded = shift = 0
+        while not self.done():
+            byte = self._records[self._at]
+            self._at += 1
+            folded |= (byte & 127) << shift
+            if byte < 128:
+                return -(folded + 1) // 2 if folded & 1 else folded // 2
+            shift += 7
+        raise BadRecord("a number has no end")
+
     def text(self) -> str:
         size = self.within(0, len(self._records) - self._at)
         text = self._records[self._at : self._at + size]
@@ -138,6 +168,12 @@ class RecordReader:
     def instrument(self) -> Instrument:
         return Instrument(self.text(), self.number(), self.number(), self.text(), self.number())
 
+    def trade(self) -> Trade:
+        trade_id, time_us, instrument = self.number(), self.number(), self.number()
+        maker_buys, maker_id, taker_id = self.number() != 0, self.number(), self.number()
+        quantity, price = self.number(), self.number()
+        return Trade(trade_id, time_us, instrument, maker_buys, maker_id, taker_id, quantity, price)
+
     def order(self, command: Command, instruments: i64) -> None:
         flags = self.within(0, 2 * _HAS_OCO)
         command.style = flags & _STYLE
@@ -146,9 +182,9 @@ class RecordReader:
         command.instrument = self.within(0, instruments)
         command.quantity = self.within(1, UNITS_LIMIT)
         command.price = self.within(0, UNITS_LIMIT + 1) - 1
-        command.terms = self._terms(flags) if flags & _HAS_TERMS else None
+        command.terms = self.terms(flags & _HAS_OCO != 0) if flags & _HAS_TERMS else None
 
-    def _terms(self, flags: i64) -> Terms:
+    def terms(self, has_oco: bool) -> Terms:
         terms = Terms()
         terms.stop = self.within(0, UNITS_LIMIT)
         terms.trail = self.within(0, UNITS_LIMIT)
@@ -156,5 +192,5 @@ class RecordReader:
         terms.expire_at_us = self.within(0, UNITS_LIMIT)
         terms.expire_in_us = self.within(0, UNITS_LIMIT)
         terms.stp = self.within(0, len(STP_NAMES))
-        terms.oco = self.number() if flags & _HAS_OCO else NO_REF
+        terms.oco = self.number() if has_oco else NO_REF
         return terms

@@ -13,7 +13,7 @@ from tradepit_server.engine.engine import RULES_VERSION
 from tradepit_server.engine.order import Order
 from tradepit_server.exchange import records
 from tradepit_server.exchange.exchange import Batch, Exchange
-from tradepit_server.exchange.records import BadRecord, RecordReader
+from tradepit_server.exchange.records import BadRecord, RecordReader, TooNew
 from tradepit_server.feed.inbox import Inbox, inbox_of
 
 _LATEST_US: Final = 2**57  # in the year 6536
@@ -84,10 +84,10 @@ class _Replay:
             exchange.add_instrument(read.instrument())
         elif kind == records.START:
             if read.number() > RULES_VERSION:
-                raise BadRecord("it was matched by newer rules; upgrade tradepit")
+                raise TooNew("it was matched by newer rules; upgrade tradepit")
             exchange.start(read.text())
         else:
-            raise BadRecord(f"it has a record of the unknown kind {kind}; upgrade tradepit")
+            raise TooNew(f"it has a record of the unknown kind {kind}; upgrade tradepit")
 
     def _sender(self) -> Inbox:
         inbox = self._inbox

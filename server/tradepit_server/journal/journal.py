@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import secrets
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 from tradepit_server.exchange.exchange import Batch, Exchange
+from tradepit_server.exchange.snapshot import new_exchange
 from tradepit_server.journal.archive import Archive, MemoryArchive
 
 if TYPE_CHECKING:
@@ -69,7 +69,3 @@ class NoJournal(Journal):
 
     def describe(self) -> str:
         return "the exchange starts empty and lives in memory; --data DIR would keep it"
-
-
-def new_exchange() -> Exchange:
-    return Exchange(salt=secrets.randbits(63))

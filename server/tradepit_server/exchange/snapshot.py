@@ -1,0 +1,75 @@
+"""The whole exchange as bytes, but for its connections."""
+
+import secrets
+
+import msgspec
+
+from tradepit_protocol.errors import Rejected
+from tradepit_server.engine.engine import RULES_VERSION
+from tradepit_server.exchange.envelope import unwrap, wrap
+from tradepit_server.exchange.exchange import Exchange
+from tradepit_server.exchange.packed_books import pack_books, unpack_books
+from tradepit_server.exchange.packed_owners import pack_owners, unpack_owners
+from tradepit_server.exchange.records import BadRecord, TooNew
+
+_KIND = b"TPITSNAP"
+
+
+class _State(msgspec.Struct):
+    rules: int  # by which the batches after it were matched, until the next start
+    clock_us: int
+    last_order_id: int
+    last_trade_id: int
+    last_owner_id: int
+    history: str
+    ended_histories: dict[str, dict[str, int]]
+    books: bytes
+    owners: bytes
+
+
+def take(exchange: Exchange) -> bytes:
+    """Only between batches. The same state always gives the same bytes."""
+    engine = exchange.engine
+    state = _State(
+        RULES_VERSION,
+        engine.clock_us,
+        engine.last_order_id,
+        engine.matcher.last_trade_id,
+        engine.last_owner_id,
+        exchange.histories.current,
+        {
+            history: dict(sorted(reports.items()))
+            for history, reports in exchange.histories.ended.items()
+        },
+        pack_books(exchange),
+        pack_owners(exchange),
+    )
+    return wrap(_KIND, msgspec.msgpack.encode(state))
+
+
+def restore(snapshot: bytes) -> Exchange:
+    """Raises BadRecord. The exchange is not `recording`."""
+    try:
+        return _build(msgspec.msgpack.decode(unwrap(_KIND, snapshot), type=_State))
+    except (msgspec.DecodeError, Rejected) as error:
+        raise BadRecord(f"it holds no exchange ({error})") from None
+
+
+def new_exchange() -> Exchange:
+    return Exchange(salt=secrets.randbits(63))
+
+
+def _build(state: _State) -> Exchange:
+    if state.rules > RULES_VERSION:
+        raise TooNew("it was matched by newer rules; upgrade tradepit")
+    exchange = new_exchange()
+    engine = exchange.engine
+    engine.clock_us = exchange.feed.post.clock_us = state.clock_us
+    engine.last_order_id = state.last_order_id
+    engine.matcher.last_trade_id = state.last_trade_id
+    engine.last_owner_id = state.last_owner_id
+    exchange.histories.current = state.history
+    exchange.histories.ended = state.ended_histories
+    unpack_books(exchange, state.books)
+    unpack_owners(exchange, state.owners)
+    return exchange

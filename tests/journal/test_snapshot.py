@@ -1,0 +1,123 @@
+"""A snapshot, and the records alone, each lead to the exchange that they came from."""
+
+import pytest
+
+from tests.journal.floor import ACCOUNTS, DAWN_US, OWNERS, Caller, script
+from tests.reference import config_text
+from tradepit_server.config import Config, read_config
+from tradepit_server.engine.book import Book, Side
+from tradepit_server.engine.ladder import Level
+from tradepit_server.engine.order import Order
+from tradepit_server.engine.owner import Owner
+from tradepit_server.engine.stops import StopGroup
+from tradepit_server.exchange import snapshot
+from tradepit_server.exchange.records import BadRecord, RecordReader, RecordWriter
+from tradepit_server.exchange.replay import replay
+from tradepit_server.feed.inbox import inbox_of
+from tradepit_server.gateway.gateway import Gateway
+from tradepit_server.journal.archive import MemoryArchive
+
+
+class Live:
+    def __init__(self):
+        self.exchange = exchange = snapshot.new_exchange()
+        self.gateway = Gateway(exchange, Config(), MemoryArchive(0), None, lambda: None)
+        self.gateway.desk.leading = exchange.recording = True
+        exchange.start("first")
+        for instrument in read_config(config_text()).instruments():
+            exchange.add_instrument(instrument)
+        self.callers = {owner: Caller(self.gateway) for owner in OWNERS}
+        self.callers["ann"].say("LOGIN,ann,cancel-on-disconnect")
+        self.callers["bob"].say("LOGIN,bob")
+
+    def run(self, now_us, owner, line):
+        self.callers[owner].say(line)
+        while self.gateway.has_work():
+            self.gateway.serve(now_us)
+        batch = self.exchange.take_batch()
+        self.gateway.release()
+        return batch
+
+
+def fields(value):
+    """Every public attribute, found by looking: so one that the snapshot forgets is noticed."""
+    if isinstance(value, list):
+        return [fields(each) for each in value]
+    if value is None or isinstance(value, int | str | bytes):
+        return value
+    if isinstance(value, dict):
+        return {key: fields(each) for key, each in value.items()}
+    found = {}
+    for name in dir(value):
+        if name[0] == "_" or name in REBUILT or callable(part := getattr(value, name)):
+            continue
+        short = [key for kind, key in NAMED_BY.items() if isinstance(part, kind)]
+        found[name] = getattr(part, short[0]) if short else fields(part)
+    return found
+
+
+NAMED_BY = {Order: "id", Owner: "id", Side: "buy", Book: "seq", Level: "visible", StopGroup: "peak"}
+REBUILT = {"next_by_id", "next_by_ref", "inbox", "ladder", "opposite", "stops", "watched"}
+
+
+def state(exchange):
+    engine = exchange.engine
+    owners = list(engine.register.owners.values())
+    return {
+        "counters": (engine.clock_us, engine.last_order_id, engine.last_owner_id),
+        "matcher": fields(engine.matcher),
+        "expiry": engine.register.next_expiry_us,
+        "books": fields([[book, book.bids, book.asks] for book in engine.books]),
+        "owners": fields(owners),
+        "orders": fields([owner.orders() for owner in owners]),
+        "inboxes": [(inbox_of(owner).reports, inbox_of(owner).guards) for owner in owners],
+        "tapes": fields([[tape.recent(), tape.series] for tape in exchange.feed.tapes]),
+        "histories": fields(exchange.histories),
+    }
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_snapshots_and_the_records_alone_reach_the_live_state(seed):
+    live, replayed, restored = Live(), snapshot.new_exchange(), snapshot.new_exchange()
+    for count, command in enumerate(script(seed, 400)):
+        if batch := live.run(*command):
+            for copy in (replayed, restored):
+                again = replay(copy, batch.records, batch.digest)
+                assert again.reports == batch.reports
+                assert fields(again.trades) == fields(batch.trades)
+        if count % 10 == 0:
+            restored = snapshot.restore(snapshot.take(restored))
+        if count % 100 == 0:
+            assert state(restored) == state(replayed) == state(live.exchange)
+    assert set(restored.accounts) == set(ACCOUNTS)
+    assert snapshot.take(restored) == snapshot.take(replayed) == snapshot.take(live.exchange)
+
+
+def test_the_largest_values_come_back():
+    live, most = Live(), 10**18 - 1
+    for ref in range(2**63 - 12, 2**63):
+        live.run(DAWN_US, "ann", f"O,{ref},B,WHEAT,{most},{most}")
+        live.run(DAWN_US, "bob", f"O,,S,WHEAT,{most - 1},{most}")
+        live.run(DAWN_US, "bob", "MATCH,WHEAT")
+    restored = snapshot.restore(snapshot.take(live.exchange))
+    assert restored.accounts["ann"].owner.position(2).cash == -12 * (most - 1) * most
+    assert state(restored) == state(live.exchange)
+
+
+@pytest.mark.parametrize("total", [0, 1, -1, 63, -64, 64, 2**63, -(2**63), -(10**50)])
+def test_a_total_has_any_size_and_sign(total):
+    write = RecordWriter()
+    write.total(total)
+    assert RecordReader(write.take()).total() == total
+
+
+def test_any_flipped_bit_or_cut_is_refused():
+    live = Live()
+    live.run(DAWN_US, "ann", "buy 1 1")
+    taken = snapshot.take(live.exchange)
+    for place in range(len(taken)):
+        flipped = taken[:place] + bytes([taken[place] ^ 1 << place % 8]) + taken[place + 1 :]
+        for damaged in (flipped, taken[:place]):
+            with pytest.raises(BadRecord) as refusal:
+                snapshot.restore(damaged)
+            assert "upgrade" not in str(refusal.value)
