@@ -3,12 +3,27 @@
 import argparse
 
 from tradepit_server.config import Config
+from tradepit_server.journal.disk import LocalDisk
+from tradepit_server.journal.file_journal import FileJournal
 from tradepit_server.journal.journal import Journal, NoJournal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    pass
+    add = parser.add_argument
+    add("--data", metavar="DIR", help="keep the exchange in this folder, across restarts")
+    add(
+        "--sync",
+        choices=["always", "interval", "never"],
+        help="with --data: sync before every answer, once a second, or only at a snapshot "
+        "(default: always)",
+    )
 
 
 def choose(args: argparse.Namespace, config: Config, port: int) -> Journal:
+    if args.data == "":
+        args.usage_error("--data needs the name of a folder")
+    if args.data:
+        return FileJournal(LocalDisk(args.data), args.sync or "always", config.journal)
+    if args.sync:
+        args.usage_error("--sync goes with --data")
     return NoJournal(config.limits.max_resend_bytes)

@@ -55,6 +55,11 @@ def restore(snapshot: bytes) -> Exchange:
         raise BadRecord(f"it holds no exchange ({error})") from None
 
 
+def check(snapshot: bytes) -> None:
+    """Its checksum and format alone. Raises BadRecord."""
+    unwrap(_KIND, snapshot)
+
+
 def new_exchange() -> Exchange:
     return Exchange(salt=secrets.randbits(63))
 

@@ -1,0 +1,86 @@
+"""The archive of a data folder. Memory holds the index of the open volume and little else."""
+
+import logging
+from bisect import bisect_left
+from functools import lru_cache, partial
+
+from tradepit_protocol.errors import Failure
+from tradepit_server.exchange.exchange import Exchange
+from tradepit_server.journal.disk import Disk, disk_failure
+from tradepit_server.journal.files import ARCHIVE, DRAFT, name_of
+from tradepit_server.journal.volume import TRADES, OpenVolume, Volume
+
+log = logging.getLogger("tradepit")
+
+
+class FileArchive:
+    """It writes drafts until `publish`, so a recovery that is refused has replaced no file."""
+
+    def __init__(self, disk: Disk, finished: list[int], first: int, exchange: Exchange) -> None:
+        self._disk = disk
+        self._finished = finished
+        self._volume = lru_cache(maxsize=16)(partial(Volume, disk))
+        self._suffix = DRAFT
+        self._drafts: list[int] = []
+        self.open = self._begin(first, _counts(exchange))
+
+    def turn(self, first: int, exchange: Exchange) -> str:
+        """Begin the next volume. Returns the name of the finished one, which is not synced."""
+        finished, counts = self.open, _counts(exchange)
+        finished.finish(counts)
+        self._finished.append(finished.first)
+        self.open = self._begin(first, counts)
+        return finished.name
+
+    def publish(self) -> None:
+        self._suffix = ""
+        self.open.name = name_of(self.open.first, ARCHIVE)
+        for first in self._drafts:
+            self._disk.rename(name_of(first, ARCHIVE) + DRAFT, name_of(first, ARCHIVE))
+
+    def forget_before(self, first: int) -> None:
+        del self._finished[: bisect_left(self._finished, first)]
+
+    def first(self, account: str) -> int:
+        while self._finished:
+            try:
+                return self._volume(self._finished[0]).shelf(account).before + 1
+            except (Failure, OSError) as error:
+                self._give_up(0, error)
+        return self.open.before.get(account, 0) + 1
+
+    def read(self, account: str, first: int, about_bytes: int) -> bytes:
+        if first > self.open.before.get(account, 0):
+            try:
+                return self.open.lines(account, first, about_bytes)
+            except OSError as error:
+                raise disk_failure(self._disk, "read", error) from None
+        low, high, place = 0, len(self._finished), 0
+        try:
+            while low < high:
+                place = (low + high) // 2
+                volume = self._volume(self._finished[place])
+                if first > volume.shelf(account).after:
+                    low = place + 1
+                elif first <= volume.shelf(account).before:
+                    high = place
+                else:
+                    return volume.lines(account, first, about_bytes)
+        except (Failure, OSError) as error:
+            self._give_up(place, error)
+        return b""
+
+    def _begin(self, first: int, counts: dict[str, int]) -> OpenVolume:
+        if self._suffix:
+            self._drafts.append(first)
+        return OpenVolume(self._disk, first, name_of(first, ARCHIVE) + self._suffix, counts)
+
+    def _give_up(self, place: int, error: Exception) -> None:
+        """Old reports that cannot be read are no reason to stop trading."""
+        log.error("%s; until then, from= cannot go back that far", error)
+        del self._finished[: place + 1]
+
+
+def _counts(exchange: Exchange) -> dict[str, int]:
+    counts = {name: inbox.reports for name, inbox in exchange.accounts.items() if inbox.reports}
+    return {TRADES: exchange.engine.matcher.last_trade_id, **counts}

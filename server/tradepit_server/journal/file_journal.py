@@ -1,0 +1,201 @@
+"""The journal in a data folder: one write and one sync for each batch."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from collections.abc import Callable
+from typing import Literal
+
+from tradepit_protocol.errors import Failure
+from tradepit_server.config import JournalConfig
+from tradepit_server.exchange import snapshot
+from tradepit_server.exchange.exchange import Batch, Exchange
+from tradepit_server.journal.disk import Disk, disk_failure
+from tradepit_server.journal.files import SNAPSHOT, firsts_of, name_of, parse_name
+from tradepit_server.journal.folder import write_manifest, write_snapshot
+from tradepit_server.journal.journal import Journal
+from tradepit_server.journal.opening import open_folder
+from tradepit_server.journal.segment import HEADER_BYTES, Segment, begin_segment
+from tradepit_server.sequencer import Sequencer, wall_clock_us
+
+log = logging.getLogger("tradepit")
+
+Sync = Literal["always", "interval", "never"]
+
+_TICK_S = 1
+_DAY_US = 86_400 * 10**6
+_SNAPSHOTS_KEPT = 2  # the older one is for a repair
+
+
+class FileJournal(Journal):
+    def __init__(
+        self,
+        disk: Disk,
+        sync: Sync,
+        config: JournalConfig,
+        clock_us: Callable[[], int] = wall_clock_us,
+    ) -> None:
+        self._disk = disk
+        self._sync = sync
+        self._snapshot_every_bytes = config.snapshot_every_bytes
+        self._retention_us = (config.retention_days or 0) * _DAY_US
+        self._clock_us = clock_us
+        self._due = asyncio.Event()
+        self._chore: asyncio.Future[None] | None = None
+        self._failure: Failure | None = None
+
+    async def open(self) -> Exchange:
+        try:
+            opened = open_folder(self._disk, self._clock_us())
+        except OSError as error:
+            raise disk_failure(self._disk, "use", error) from None
+        self._exchange = opened.exchange
+        self._segments = opened.segments
+        self._segment = opened.segment
+        self._snapshot_first = opened.base
+        self._snapshot_at = self._snapshot_every_bytes + self._segment.end - opened.replayed_bytes
+        self.archive = self._archive = opened.archive
+        return self._exchange
+
+    async def commit(self, batch: Batch) -> None:
+        segment = self._segment
+        try:
+            if self._failure is None:
+                segment.append(batch.digest, batch.records)
+                if self._sync == "always":
+                    segment.sync()  # on the loop: to hand it to a thread would cost more
+                self._archive.open.add(batch)
+        except OSError as error:
+            self._fail(error)
+        if self._failure is not None:
+            raise self._failure
+        if segment.end >= self._snapshot_at:
+            self._due.set()
+
+    async def run(self, sequencer: Sequencer) -> None:
+        """`commit` never waits, so this task always finds the exchange between two batches."""
+        while True:
+            timer = asyncio.get_running_loop().call_later(_TICK_S, self.tick)
+            try:
+                await self._due.wait()
+            finally:
+                timer.cancel()
+            if self._snapshot_is_due():
+                await self._take_snapshot()
+            elif self._sync == "interval":
+                await self._sync_aside()
+            if self._retention_us:
+                await self._remove_old_segments()
+            self._due.clear()
+            if self._segment.end >= self._snapshot_at:
+                self._due.set()
+
+    def tick(self) -> None:
+        self._due.set()
+
+    async def close(self, clean: bool) -> None:
+        try:
+            if self._chore is not None:
+                await asyncio.shield(self._chore)
+            if clean:
+                self._check()
+                await self._take_snapshot()
+        finally:
+            self._disk.close()
+
+    def describe(self) -> str:
+        engine = self._exchange.engine
+        risk = "" if self._sync == "always" else ", so power loss may take the last moments"
+        return (
+            f"the exchange is kept in {self._disk.path}, with --sync {self._sync}{risk}; "
+            f"open orders: {engine.register.ids.count}"
+        )
+
+    def _snapshot_is_due(self) -> bool:
+        segment = self._segment
+        if segment.end == HEADER_BYTES:
+            return False
+        # Retention removes whole segments, so even a quiet market has to begin new ones.
+        age_us = self._clock_us() - segment.header.began_us
+        old = 0 < min(self._retention_us, _DAY_US) <= age_us
+        return old or segment.end >= self._snapshot_at
+
+    async def _take_snapshot(self) -> None:
+        await self._sync_aside()  # leaves little for the sync on the loop
+        if self._segment.end == HEADER_BYTES:
+            return
+        disk, finished = self._disk, self._segment
+        try:
+            finished.sync()  # only the last segment may ever be torn
+            disk.release(finished.name)
+            self._segment = begin_segment(disk, finished.link, self._clock_us())
+            volume = self._archive.turn(self._segment.first, self._exchange)
+        except OSError as error:
+            self._fail(error)
+            self._check()
+        self._segments.append(self._segment.first)
+        self._snapshot_at = self._snapshot_every_bytes + HEADER_BYTES
+        taken = snapshot.take(self._exchange)
+
+        def store() -> None:
+            write_manifest(disk, self._segments, HEADER_BYTES)
+            disk.sync(volume)
+            disk.release(volume)
+            write_snapshot(disk, finished.link, taken)
+            for first in firsts_of(disk.names(), SNAPSHOT)[:-_SNAPSHOTS_KEPT]:
+                disk.remove(name_of(first, SNAPSHOT))
+
+        await self._aside(store)
+        self._snapshot_first = self._segment.first
+
+    async def _remove_old_segments(self) -> None:
+        """One goes if the next began longer ago than the retention, and a snapshot follows."""
+        disk, oldest = self._disk, self._segments[0]
+        try:
+            for first in self._segments[1:]:
+                age_us = self._clock_us() - Segment(disk, first).header.began_us
+                if first > self._snapshot_first or age_us < self._retention_us:
+                    break
+                oldest = first
+        except OSError as error:
+            raise disk_failure(disk, "read", error) from None
+        if oldest == self._segments[0]:
+            return
+        del self._segments[: self._segments.index(oldest)]
+        self._archive.forget_before(oldest)
+
+        def remove() -> None:
+            write_manifest(disk, self._segments, self._segment.synced)
+            for name in disk.names():
+                if 0 < parse_name(name)[0] < oldest:
+                    disk.remove(name)
+            disk.sync_folder()
+
+        await self._aside(remove)
+        log.info("retention_days has removed the history before batch %d", oldest)
+
+    async def _sync_aside(self) -> None:
+        if self._segment.synced < self._segment.end:
+            await self._aside(self._segment.sync)
+
+    async def _aside(self, work: Callable[[], None]) -> None:
+        """The work is finished even if this task is cancelled, and `close` waits for it."""
+
+        def chore() -> None:
+            try:
+                work()
+            except OSError as error:
+                self._fail(error)  # from its own thread, so that the very next commit knows
+
+        self._check()
+        self._chore = self._disk.aside(chore)
+        await asyncio.shield(self._chore)
+        self._check()
+
+    def _fail(self, error: OSError) -> None:
+        self._failure = self._failure or disk_failure(self._disk, "write to", error)
+
+    def _check(self) -> None:
+        if self._failure is not None:
+            raise self._failure

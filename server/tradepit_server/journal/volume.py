@@ -1,0 +1,190 @@
+"""One segment's archive file: pages of trades and of each account's reports, then an index."""
+
+import struct
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import msgspec
+
+from tradepit_server.exchange.envelope import HEAD_BYTES, unwrap, wrap
+from tradepit_server.exchange.exchange import Batch
+from tradepit_server.exchange.records import BadRecord, RecordReader, RecordWriter
+from tradepit_server.feed.tape import Trade
+from tradepit_server.journal.disk import Disk
+from tradepit_server.journal.files import ARCHIVE, name_of, reading
+
+TRADES = ""  # in place of an account's name
+
+PAGE_BYTES = 2**16
+_MAX_UNWRITTEN_BYTES = 2**22  # of all accounts together
+
+_KIND = b"TPITARCH"
+_PAGE = b"TPITPAGE"
+_INDEX = b"TPITINDX"
+_SHELVES = b"TPITSHLF"
+_END = b"TPITLAST"
+_PLACE = struct.Struct("<QQ")  # an offset and a size
+_END_BYTES = HEAD_BYTES + _PLACE.size
+
+
+class Page(NamedTuple):
+    first: int  # the number of its first report or trade
+    offset: int
+    size: int
+
+
+class Shelf(NamedTuple):
+    """What a volume has for one account. Every account that ever had a report has one."""
+
+    before: int  # how many it had had when the volume began
+    after: int
+    offset: int  # of its index
+    size: int
+
+
+_NO_SHELF = Shelf(0, 0, 0, 0)
+
+
+@dataclass
+class _Unwritten:
+    first: int
+    data: bytearray = field(default_factory=bytearray)
+
+
+class OpenVolume:
+    """Nothing syncs it while it is open: a restart writes it again from the journal."""
+
+    def __init__(self, disk: Disk, first: int, name: str, counts: dict[str, int]) -> None:
+        self.first = first
+        self.name = name
+        self.before = counts
+        self._disk = disk
+        self._pages: dict[str, list[Page]] = {}
+        self._unwritten: dict[str, _Unwritten] = {}
+        self._unwritten_bytes = 0
+        self._trades = RecordWriter()
+        self._staged: list[bytes] = []
+        self._written = self._end = 0
+        disk.create(name)
+        self._stage(_KIND, first.to_bytes(8, "little"))
+        self._write()
+
+    def add(self, batch: Batch) -> None:
+        if batch.trades:
+            self._trades.trades(batch.trades)
+            self._add(TRADES, batch.trades[0].id, self._trades.take())
+        for account, first, lines in batch.reports:
+            self._add(account, first, lines)
+        if self._unwritten_bytes > _MAX_UNWRITTEN_BYTES:
+            self._stage_all()
+        if self._staged:
+            self._write()
+
+    def finish(self, counts: dict[str, int]) -> None:
+        self._stage_all()
+        shelves = {}
+        for account, count in counts.items():
+            pages = self._pages.get(account)
+            place = self._stage(_INDEX, msgspec.msgpack.encode(pages)) if pages else (0, 0)
+            shelves[account] = Shelf(self.before.get(account, 0), count, *place)
+        place = self._stage(_SHELVES, msgspec.msgpack.encode(shelves))
+        self._stage(_END, _PLACE.pack(*place))
+        self._write()
+
+    def lines(self, account: str, first: int, about_bytes: int) -> bytes:
+        unwritten = self._unwritten.get(account)
+        if unwritten is not None and first >= unwritten.first:
+            return _skip(bytes(unwritten.data), first - unwritten.first)
+        return _lines(self._disk, self.name, self._pages.get(account, []), first, about_bytes)
+
+    def _add(self, account: str, first: int, data: bytes) -> None:
+        unwritten = self._unwritten.get(account)
+        if unwritten is None:
+            unwritten = self._unwritten[account] = _Unwritten(first)
+        unwritten.data += data
+        self._unwritten_bytes += len(data)
+        if len(unwritten.data) >= PAGE_BYTES:
+            self._stage_page(account)
+
+    def _stage_all(self) -> None:
+        for account in list(self._unwritten):
+            self._stage_page(account)
+
+    def _stage_page(self, account: str) -> None:
+        unwritten = self._unwritten.pop(account)
+        self._unwritten_bytes -= len(unwritten.data)
+        page = Page(unwritten.first, *self._stage(_PAGE, bytes(unwritten.data)))
+        self._pages.setdefault(account, []).append(page)
+
+    def _stage(self, kind: bytes, contents: bytes) -> tuple[int, int]:
+        self._staged.append(wrap(kind, contents))
+        offset, size = self._end, len(self._staged[-1])
+        self._end += size
+        return offset, size
+
+    def _write(self) -> None:
+        self._disk.write(self.name, self._written, b"".join(self._staged))
+        self._staged.clear()
+        self._written = self._end
+
+
+class Volume:
+    """A finished one. Whatever reads it may raise Damage."""
+
+    def __init__(self, disk: Disk, first: int) -> None:
+        self._disk = disk
+        self._name = name = name_of(first, ARCHIVE)
+        with reading(disk, name, 0):
+            if int.from_bytes(unwrap(_KIND, disk.read(name, 0, 4096)), "little") != first:
+                raise BadRecord("it belongs to another segment than its name says")
+        end = _read(disk, name, _END, max(disk.size(name) - _END_BYTES, 0), _END_BYTES)
+        shelves = _read(disk, name, _SHELVES, *_PLACE.unpack(end))
+        self._shelves = msgspec.msgpack.decode(shelves, type=dict[str, Shelf])
+
+    def shelf(self, account: str) -> Shelf:
+        return self._shelves.get(account, _NO_SHELF)
+
+    def lines(self, account: str, first: int, about_bytes: int) -> bytes:
+        return _lines(self._disk, self._name, self._pages(account), first, about_bytes)
+
+    def trades(self) -> Iterator[Trade]:
+        for page in self._pages(TRADES):
+            read = RecordReader(_read(self._disk, self._name, _PAGE, page.offset, page.size))
+            while not read.done():
+                yield read.trade()
+
+    def check(self) -> None:
+        for account in self._shelves:
+            for page in self._pages(account):
+                _read(self._disk, self._name, _PAGE, page.offset, page.size)
+
+    def _pages(self, account: str) -> list[Page]:
+        _, _, offset, size = self.shelf(account)
+        if size == 0:
+            return []
+        index = _read(self._disk, self._name, _INDEX, offset, size)
+        return msgspec.msgpack.decode(index, type=list[Page])
+
+
+def _read(disk: Disk, name: str, kind: bytes, offset: int, size: int) -> bytes:
+    with reading(disk, name, offset):
+        return bytes(unwrap(kind, disk.read(name, offset, size)))
+
+
+def _lines(disk: Disk, name: str, pages: list[Page], first: int, about_bytes: int) -> bytes:
+    place = bisect_right(pages, first, key=lambda page: page.first) - 1
+    if place < 0:
+        return b""
+    parts = []
+    for page in pages[place:]:
+        parts.append(_read(disk, name, _PAGE, page.offset, page.size))
+        about_bytes -= page.size
+        if about_bytes <= 0:
+            break
+    return _skip(b"".join(parts), first - pages[place].first)
+
+
+def _skip(lines: bytes, count: int) -> bytes:
+    return lines.split(b"\n", count)[-1]
