@@ -1,5 +1,6 @@
 """The config file: instruments, accounts and every limit."""
 
+import re
 import tomllib
 from decimal import Decimal
 from typing import Annotated, Literal
@@ -9,10 +10,11 @@ from msgspec import Meta, Struct, field
 
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.instruments import NAME_RULE, Instrument, Instruments, is_name
-from tradepit_protocol.numbers import UNITS_LIMIT
+from tradepit_protocol.numbers import MAX_DECIMALS, UNITS_LIMIT
 from tradepit_server.secret import is_hash
 
 MAX_CONFIG_BYTES = 16 * 2**20
+_SMALLEST = Decimal(10) ** -MAX_DECIMALS
 
 Count = Annotated[int, Meta(ge=1, le=10**12)]
 Seconds = Annotated[float, Meta(gt=0, le=86_400)]
@@ -99,7 +101,7 @@ def read_config(text: str) -> Config:
     try:
         config = msgspec.convert(tomllib.loads(text), Config)
     except (ValueError, RecursionError, msgspec.ValidationError) as error:
-        raise Failure(str(error).replace("`$.", "`")) from None
+        raise Failure(_in_toml_words(str(error))) from None
     if len(config.instruments()) > config.limits.max_instruments:
         raise Failure("it has more instruments than max_instruments under [limits]")
     if len(config.account) > config.limits.max_accounts:
@@ -112,6 +114,17 @@ def read_config(text: str) -> Config:
     return config
 
 
+def _in_toml_words(message: str) -> str:
+    """msgspec speaks of objects and paths, and counts from 0."""
+    if single := re.search(r"got `object` - at `\$\.(instrument|account)`", message):
+        return f"write [[{single[1]}]] with double brackets, once for each"
+    what, _, path = message.partition(" - at `$.")
+    what = what.replace("Object contains unknown field", "unknown key").replace(" | null", "")
+    what = what.replace("Object missing required field", "missing key")
+    place = re.sub(r"\[(\d+)]", lambda index: f" {int(index[1]) + 1}", path.rstrip("`"))
+    return f"{place.replace('.', ': ')}: {what}" if place else what
+
+
 def _account_fault(account: AccountConfig, taken: set[str]) -> str:
     if not is_name(account.name):
         return f"a name is {NAME_RULE}"
@@ -120,6 +133,6 @@ def _account_fault(account: AccountConfig, taken: set[str]) -> str:
     if not is_hash(account.secret_hash):
         return "secret_hash takes what `tradepit hash-secret` prints"
     for limit in (account.max_order_quantity, account.max_position):
-        if limit is not None and not (limit.is_finite() and 0 < limit < UNITS_LIMIT):
-            return "max_order_quantity and max_position are above 0 and below 10^18"
+        if limit is not None and not (limit.is_finite() and _SMALLEST <= limit < UNITS_LIMIT):
+            return "max_order_quantity and max_position are at least 10^-12 and below 10^18"
     return ""

@@ -13,12 +13,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if sys.stdin.isatty():
-        secret = getpass.getpass("secret: ")
-    else:
-        line = sys.stdin.buffer.readline(2 * MAX_SECRET_BYTES)
-        secret = line.decode("utf-8-sig", "surrogateescape").rstrip("\r\n")
+    secret = _read_secret()
     if not is_secret(secret):
         raise Failure(SECRET_RULE)
     print(hash_secret(secret))
     return 0
+
+
+def _read_secret() -> str:
+    if sys.stdin.isatty():
+        try:
+            return getpass.getpass("secret: ")
+        except (EOFError, UnicodeDecodeError):
+            return ""
+    line = sys.stdin.buffer.readline(2 * MAX_SECRET_BYTES)
+    return line.decode("utf-8-sig", "surrogateescape").rstrip("\r\n")

@@ -52,6 +52,8 @@ def run(args: argparse.Namespace) -> int:
         )
     logging.basicConfig(format="tradepit: %(message)s", level=logging.WARNING)
     log.setLevel(logging.INFO)
+    if config.account and not (args.tls_cert or is_loopback(args.host)):
+        log.warning("secrets cross the network in the clear; --tls-cert and --tls-key hide them")
     _allow_files(config.limits.max_connections + _SPARE_FILES)
     with contextlib.suppress(asyncio.CancelledError):
         run_loop(_serve(args, config))

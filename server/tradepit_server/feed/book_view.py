@@ -8,7 +8,12 @@ from mypy_extensions import i64
 
 from tradepit_server.engine.book import AUCTION, Book
 from tradepit_server.engine.order import Order
-from tradepit_server.feed.listings import write_book_end, write_book_head, write_levels
+from tradepit_server.feed.listings import (
+    indicative_work,
+    write_book_end,
+    write_book_head,
+    write_levels,
+)
 from tradepit_server.feed.post import Audience, Post
 
 
@@ -54,7 +59,7 @@ class BookView:
         self._bid_edge = write_levels(out, book.bids, self.depth)
         self._ask_edge = write_levels(out, book.asks, self.depth)
         write_book_end(out, book)
-        self._post.shared_bytes += len(out)
+        self._post.shared_bytes += len(out) + indicative_work(book)
         self._touched = False
         self._phase = book.phase
         before, self._levels = self._levels, out.getvalue()

@@ -63,6 +63,14 @@ def write_book_end(out: BytesWriter, book: Book) -> None:
     end_line(out)
 
 
+def indicative_work(book: Book) -> i64:
+    """At most how many levels are walked for the indicative price, which a turn must count."""
+    bid, ask = book.bids.ladder.best, book.asks.ladder.best
+    if book.phase != AUCTION or bid is None or ask is None:
+        return 0
+    return max(0, min(book.open_orders, bid.price - ask.price))
+
+
 def write_open_orders(out: BytesWriter, oldest: Order | None) -> None:
     order = oldest
     while order is not None:

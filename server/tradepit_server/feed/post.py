@@ -23,7 +23,7 @@ class Receiver:
 class Post:
     def __init__(self) -> None:
         self.clock_us: i64 = 0
-        self.shared_bytes: i64 = 0  # this batch's work on lines that go to several
+        self.shared_bytes: i64 = 0  # this batch's work on market data and lines to several
         self.outboxes: list[Outbox] = []  # those with something staged
         self.audiences: list[Audience] = []
         self._stamp = b""
@@ -51,7 +51,7 @@ class Audience:
 
     def __init__(self, post: Post, timed: bool, all_trades: bool, trades: set[int]) -> None:
         self.members: list[Outbox] = []
-        self.stamped_us: i64 = 0
+        self._stamped_us: i64 = 0
         self._post = post
         self._timed = timed
         self._all_trades = all_trades
@@ -67,9 +67,14 @@ class Audience:
         self._stage(line)
 
     def stamp(self) -> None:
-        if self._timed and self.stamped_us != self._post.clock_us:
-            self.stamped_us = self._post.clock_us
+        if self._timed and self._stamped_us != self._post.clock_us:
+            self._stamped_us = self._post.clock_us
             self._stage(self._post.stamp())
+
+    def take_time_from(self, former: Audience | None) -> None:
+        """A timed audience has one member, who need not be told the same time again."""
+        if self._timed and former is not None:
+            self._stamped_us = former._stamped_us
 
     def parts(self) -> list[bytes]:
         """All that is staged, cut here so that a member's own line can go in between."""
@@ -130,7 +135,7 @@ class Outbox:
             self.audience.members.remove(self)
         if audience is not None:
             audience.members.append(self)
-            audience.stamped_us = 0 if self.audience is None else self.audience.stamped_us
+            audience.take_time_from(self.audience)
         self._parts_copied = 0 if audience is None else len(audience.parts())
         self.audience = audience
 

@@ -19,6 +19,7 @@ Topics = frozenset[Topic]
 
 _ALL_TRADES = Topic("trades")
 _TIME = Topic("time")
+_TOPIC_BYTES = 1024  # to route a topic takes about as long as to write this much
 
 
 class Subscriptions:
@@ -34,6 +35,7 @@ class Subscriptions:
         old = outbox.audience
         if topics == self._topics[old]:
             return
+        self._market.post.shared_bytes += _TOPIC_BYTES * (len(topics) + len(self._topics[old]))
         outbox.move_to((self._shared.get(topics) or self._gather(topics)) if topics else None)
         if old is not None and not old.members:
             self._disband(old)
@@ -42,9 +44,7 @@ class Subscriptions:
         traded = {topic.instrument for topic in topics if topic.kind == "trades"}
         audience = Audience(self._market.post, _TIME in topics, _ALL_TRADES in topics, traded)
         self._topics[audience] = topics
-        if (
-            _TIME not in topics
-        ):  # the time also precedes a member's own reports, so it is not shared
+        if _TIME not in topics:  # the time also precedes a member's own reports
             self._shared[topics] = audience
         for topic in _routed(topics):
             self._listeners(topic).append(audience)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -17,10 +18,11 @@ if TYPE_CHECKING:
     from tradepit_server.gateway.gateway import Gateway
 
 # Takes a name, a secret, the peer's address, and whom to tell later whether they match.
-CheckSecret = Callable[[str, str, str, Callable[[bool], None]], None]
+# It may return a way to withdraw the question.
+CheckSecret = Callable[[str, str, str, Callable[[bool], None]], Callable[[], object] | None]
 
 FORGIVEN_FAILURES = 3  # the next one closes the connection
-_RESEND_BYTES = 2**20  # in one batch
+_RESEND_BYTES = 2**20  # in one batch, for all logins together
 _USAGE = "write LOGIN,name[,secret][,from=N[,history=H]][,cancel-on-disconnect[=5s]]"
 
 
@@ -38,16 +40,18 @@ class Login:
 
 class Logins:
     def __init__(self, gateway: Gateway, archive: Archive, check_secret: CheckSecret) -> None:
-        self.under_way: list[Login] = []
+        self.under_way: deque[Login] = deque()
         self.stalled: dict[Session, Login] = {}
         self._gateway = gateway
         self._exchange = gateway.exchange
         self._archive = archive
         self._check_secret = check_secret
+        self._withdrawals: dict[Session, Callable[[], object]] = {}
+        self._resent_bytes = 0
 
     def begin(self, session: Session, words: list[str]) -> None:
         if not session.inbox.guest:
-            raise Rejected("not-allowed", "you are logged in; another account needs a connection")
+            raise Rejected("not-allowed", "you are logged in; open a new connection for that")
         name, secret, options = _split(words, bool(self._gateway.permits))
         login = _read_options(Login(session, name), options)
 
@@ -57,19 +61,25 @@ class Logins:
             self._gateway.wake()
 
         session.busy = True
-        if self._gateway.permits:
-            self._check_secret(name, secret, session.wire.address(), decided)
-        else:
+        if not self._gateway.permits:
             decided(True)
+        elif withdraw := self._check_secret(name, secret, session.wire.address(), decided):
+            self._withdrawals[session] = withdraw
 
     def go_on(self) -> None:
-        logins, self.under_way = self.under_way, []
-        for login in logins:
+        """One step for each. Those who get none in this batch are first in the next."""
+        self._resent_bytes = 0
+        for _ in range(len(self.under_way)):
+            login = self.under_way.popleft()
             if not login.session.ending:
                 self._step(login)
+            if self._resent_bytes >= _RESEND_BYTES:
+                break
 
     def log_out(self, session: Session) -> None:
         self.stalled.pop(session, None)
+        if withdraw := self._withdrawals.pop(session, None):
+            withdraw()  # or those who come, ask and vanish would leave a queue without end
         inbox = session.inbox
         inbox.detach(session.outbox)
         inbox.logins -= 1
@@ -150,6 +160,7 @@ class Logins:
             self._gateway.hang_up(session)
             return
         session.outbox.writer().write(lines)
+        self._resent_bytes += len(lines)
         login.first += lines.count(b"\n")
         if login.first > session.inbox.reports:
             self._step(login)

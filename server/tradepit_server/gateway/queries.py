@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.numbers import price_text, quantity_text
 from tradepit_server.engine.book import PHASE_NAMES, Book
-from tradepit_server.feed.listings import write_book, write_open_orders
+from tradepit_server.feed.listings import indicative_work, write_book, write_open_orders
 from tradepit_server.gateway.arguments import (
     DEFAULT_DEPTH,
     expect_none,
@@ -22,15 +22,13 @@ if TYPE_CHECKING:
 
 
 def book(gateway: Gateway, session: Session, words: list[str]) -> None:
-    engine = gateway.exchange.engine
-    depth, named = read_depth_and_book(engine, words, "BOOK[,N][,symbol]")
-    write_book(session.answer(), named or engine.books[0], depth or DEFAULT_DEPTH)
+    book, depth = _book_to_draw(gateway, words, "BOOK[,N][,symbol]")
+    write_book(session.answer(), book, depth)
 
 
 def show(gateway: Gateway, session: Session, words: list[str]) -> None:
-    engine = gateway.exchange.engine
-    depth, named = read_depth_and_book(engine, words, "SHOW[,N][,symbol]")
-    session.reply([*draw(named or engine.books[0], depth or DEFAULT_DEPTH), "OK"])
+    book, depth = _book_to_draw(gateway, words, "SHOW[,N][,symbol]")
+    session.reply([*draw(book, depth), "OK"])
 
 
 def orders(gateway: Gateway, session: Session, words: list[str]) -> None:
@@ -74,6 +72,14 @@ def stats(gateway: Gateway, session: Session, words: list[str]) -> None:
         f"open_orders={engine.register.ids.count},connections={len(gateway.sessions)}"
     )
     session.reply([totals, *map(_book_stats, [named] if named else engine.books), "OK"])
+
+
+def _book_to_draw(gateway: Gateway, words: list[str], usage: str) -> tuple[Book, int]:
+    engine = gateway.exchange.engine
+    depth, named = read_depth_and_book(engine, words, usage)
+    book = named or engine.books[0]
+    gateway.exchange.feed.post.shared_bytes += indicative_work(book)
+    return book, depth or DEFAULT_DEPTH
 
 
 def _book_stats(book: Book) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from tradepit_protocol.commands import ANY_INSTRUMENT
 from tradepit_protocol.errors import Rejected
-from tradepit_server.feed.listings import write_book
+from tradepit_server.feed.listings import indicative_work, write_book
 from tradepit_server.feed.subscriptions import Topic
 from tradepit_server.gateway.arguments import DEFAULT_DEPTH, read_depth_and_book
 from tradepit_server.gateway.session import Session
@@ -28,9 +28,11 @@ def subscribe(gateway: Gateway, session: Session, words: list[str]) -> None:
     _check(gateway, session, wanted, len(kept))
     session.reply(["OK"])
     gateway.subscriptions.change(session.outbox, frozenset(kept + wanted))
+    market = gateway.exchange.feed.market
     for topic in wanted:
-        channel = gateway.exchange.feed.market.channels[topic.instrument]
+        channel = market.channels[topic.instrument]
         if topic.kind == "book":
+            market.post.shared_bytes += indicative_work(channel.book)
             write_book(session.outbox.report_writer(), channel.book, topic.depth)
         elif topic.kind == "orders":
             channel.order_view.write_snapshot(session.outbox.report_writer())

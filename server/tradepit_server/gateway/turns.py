@@ -70,8 +70,10 @@ class Turns:
         return {**self._rejects, "unknown-order": unknown}
 
     def _turn(self, session: Session, share: i64) -> i64:
-        """Returns how many lines' worth of work it was."""
-        parser, staged = session.parser, session.outbox.staged
+        """Returns how many lines' worth of work it was. Blank lines and long answers count."""
+        parser = session.parser
+        staged = session.outbox.writer()  # catches up first: others' market data is not its doing
+        first_line = parser.line
         written = len(staged) + self._post.shared_bytes
         room = written + share * _BYTES_PER_LINE
         lines: i64 = 0
@@ -90,10 +92,11 @@ class Turns:
                 self.reject(session, rejected)
             self.commands += 1
             if len(staged) + self._post.shared_bytes > room:
-                return share
+                break
             if len(self._records) >= BATCH_RECORD_BYTES:
                 break
-        return lines
+        output = len(staged) + self._post.shared_bytes - written
+        return max(max(lines, parser.line - first_line), output // _BYTES_PER_LINE)
 
     def _after_turn(self, session: Session) -> None:
         waiting = session.parser.waiting()

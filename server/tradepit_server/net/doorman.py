@@ -4,12 +4,15 @@ import asyncio
 import hmac
 import logging
 import os
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
 
 from tradepit_server.config import AccountConfig
 from tradepit_server.secret import matches
+
+T = TypeVar("T")
 
 log = logging.getLogger("tradepit")
 
@@ -21,43 +24,46 @@ class Doorman:
     def __init__(self, accounts: list[AccountConfig]) -> None:
         self._hashes = {account.name.lower(): account.secret_hash for account in accounts}
         self._scrypt = ThreadPoolExecutor(2, "scrypt")
-        self._doors: dict[str, asyncio.Semaphore] = {}
-        self._waiting: Counter[str] = Counter()
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._doors: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
+        self._tasks: set[asyncio.Task[Any]] = set()
         # A secret that has passed is remembered under a key that dies with the process, so that
         # a page's every request, or a crowd that reconnects, does not cost an scrypt each.
         self._key = os.urandom(32)
         self._passed: dict[str, bytes] = {}
 
     async def check(self, name: str, secret: str, address: str) -> bool:
+        """Cancelling gives up a place in the queue, but never cuts short a check or its delay."""
         door = self._doors.setdefault(address, asyncio.Semaphore(MAX_CHECKS_PER_ADDRESS))
-        self._waiting[address] += 1
-        try:
-            async with door:
-                if await self._matches(name.lower(), secret):
-                    return True
-                log.warning("a login from %s failed", address)
-                await asyncio.sleep(FAILURE_DELAY_S)
-                return False
-        finally:
-            self._waiting[address] -= 1
-            if self._waiting[address] == 0:
-                del self._waiting[address], self._doors[address]
+        await door.acquire()
+        attempt = self._start(self._attempt(name.lower(), secret, address))
+        attempt.add_done_callback(lambda _: door.release())
+        return await asyncio.shield(attempt)
 
     def check_then(
         self, name: str, secret: str, address: str, decided: Callable[[bool], None]
-    ) -> None:
+    ) -> Callable[[], object]:
         async def decide() -> None:
             decided(await self.check(name, secret, address))
 
-        task = asyncio.create_task(decide())
-        self._tasks.add(task)
-        task.add_done_callback(self._tasks.discard)
+        return self._start(decide()).cancel
 
     def close(self) -> None:
         for task in self._tasks:
             task.cancel()
         self._scrypt.shutdown(wait=False, cancel_futures=True)
+
+    def _start(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        return task
+
+    async def _attempt(self, name: str, secret: str, address: str) -> bool:
+        if await self._matches(name, secret):
+            return True
+        log.warning("a login from %s failed", address)
+        await asyncio.sleep(FAILURE_DELAY_S)
+        return False
 
     async def _matches(self, name: str, secret: str) -> bool:
         token = hmac.digest(self._key, secret.encode(), "sha256")
