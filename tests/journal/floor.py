@@ -13,8 +13,10 @@ DAWN_US = 1_800_000_000_000_000
 class Ear(Wire):
     def __init__(self):
         self.heard = bytearray()
+        self.on_send = lambda: None
 
     def send(self, data):
+        self.on_send()
         self.heard += data
 
     def lines(self):

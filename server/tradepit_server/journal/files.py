@@ -65,6 +65,10 @@ def firsts_of(names: list[str], kind: str) -> list[int]:
     return sorted(first for first, its_kind in map(parse_name, names) if its_kind == kind)
 
 
+def segments_among(names: list[str]) -> list[int]:
+    return sorted({first for first, kind in map(parse_name, names) if kind})
+
+
 def replace(disk: Disk, name: str, *parts: bytes) -> None:
     """After a crash the file is either as it was, or whole."""
     disk.create(name + DRAFT)

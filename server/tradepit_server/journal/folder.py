@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import msgspec
 
+from tradepit_protocol.errors import Failure
 from tradepit_server.exchange import envelope, snapshot
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.exchange.records import BadRecord
@@ -17,9 +18,9 @@ from tradepit_server.journal.files import (
     Damage,
     firsts_of,
     name_of,
-    parse_name,
     reading,
     replace,
+    segments_among,
 )
 from tradepit_server.journal.frame import Frame, Link
 from tradepit_server.journal.segment import Segment
@@ -43,14 +44,15 @@ class Folder:
         manifest = _read_manifest(disk, names)
         listed = manifest.segments
         # The manifest is written last, so a crash can leave it behind the other files.
-        found = {first for first, kind in map(parse_name, names) if kind}
-        newer = sorted(first for first in found if not listed or first > listed[-1])
+        newer = [first for first in segments_among(names) if not listed or first > listed[-1]]
         self.segments = listed + newer
         self.snapshots = sorted(set(firsts_of(names, SNAPSHOT)).intersection(self.segments))
-        self._synced_bytes = 0 if newer else manifest.synced_bytes
+        self.synced_bytes = 0 if newer else manifest.synced_bytes
 
     def bases(self) -> list[int]:
         """The segments from which a replay can begin, oldest first."""
+        if not self.segments:
+            raise Failure(f"{self.disk.path} holds no batch yet")
         bases = [1, *self.snapshots] if self.segments[0] == 1 else self.snapshots
         if not bases:
             name = name_of(self.segments[-1], SNAPSHOT)
@@ -95,7 +97,7 @@ class Folder:
             if before is not None and before.link != segment.header.after:
                 raise before.refusal(BadRecord(f"{segment.name} does not go on from here"))
             last = first == self.segments[-1]
-            yield segment, segment.frames(self._synced_bytes if last else None)
+            yield segment, segment.frames(self.synced_bytes if last else None)
             before = segment
 
 
@@ -110,7 +112,7 @@ def write_snapshot(disk: Disk, link: Link, taken: bytes) -> None:
 
 
 def holds_data(names: list[str]) -> bool:
-    return any(name == MANIFEST or parse_name(name)[1] for name in names)
+    return MANIFEST in names or bool(segments_among(names))
 
 
 def _read_manifest(disk: Disk, names: list[str]) -> _Manifest:

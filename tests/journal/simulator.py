@@ -1,0 +1,199 @@
+"""The real sequencer and journal on a faulty disk, crashing anywhere. One seed, one story.
+
+python -m tests.journal.simulator 10000
+"""
+
+import asyncio
+import logging
+import random
+import sys
+from collections import Counter
+from contextlib import suppress
+from functools import cache
+
+from tests.journal.faulty_disk import Crash, FaultyDisk
+from tests.journal.floor import ACCOUNTS, DAWN_US, OWNERS, Caller, script
+from tests.reference import config_text
+from tradepit_protocol.errors import Failure
+from tradepit_server.config import JournalConfig, read_config
+from tradepit_server.exchange import snapshot
+from tradepit_server.journal.dump import trade_rows
+from tradepit_server.journal.file_journal import FileJournal
+from tradepit_server.journal.folder import Folder
+from tradepit_server.journal.recovery import verify
+from tradepit_server.sequencer import Sequencer
+
+CONFIG = read_config(config_text())
+LIVES = 5
+REPORT_KINDS = ("A,", "T,", "X,", "U,", "D,", "G,")
+commands_of = cache(lambda seed: script(seed, 250))
+
+
+class Watched(FileJournal):
+    """Notes the state after each batch, before the journal sees it."""
+
+    async def commit(self, batch):
+        story = self.story
+        story.states.append(snapshot.take(story.exchange))
+        for account, first, lines in batch.reports:
+            assert first == len(story.reports[account]) + 1
+            story.reports[account] += lines.decode().splitlines()
+        await super().commit(batch)
+        assert not story.disk.struck, "a batch is committed after the disk has failed"
+        story.committed = len(story.states)
+
+
+class Story:
+    def __init__(self, seed, sync=None, disk=FaultyDisk):
+        self.chance = chance = random.Random(seed)
+        self.sync = sync
+        self.disk = disk(chance)
+        self.commands = iter(commands_of(seed % 10 + seed // 1000 * 10))
+        self.config = JournalConfig(
+            chance.choice([100, 400, 10**6]), chance.choice([None, None, 1 / 86_400])
+        )
+        self.now_us = DAWN_US
+        self.states = [snapshot.take(snapshot.new_exchange())]  # after each batch
+        self.told = 0  # the last of them that a client may have heard of
+        self.owed = 0  # and the last that must survive power loss
+        self.reports = {account: [] for account in ACCOUNTS}
+        self.seen = Counter()
+
+    async def play(self):
+        chance, disk = self.chance, self.disk
+        for _ in range(LIVES):
+            disk.fuse = chance.choice([None, chance.randrange(20), *chance.sample(range(150), 2)])
+            disk.fault = chance.choice(["crash", "crash", "error"])
+            await self._life()
+            power_lost = chance.random() < 0.7
+            if power_lost:
+                self.told = self.owed
+            disk.restart(power_lost)
+        await self._life()
+        disk.restart(False)
+        exchange, _ = verify(Folder(disk))
+        ids = [int(row.split(",")[0]) for row in list(trade_rows(Folder(disk)))[1:]]
+        last = exchange.engine.matcher.last_trade_id
+        assert ids == list(range(last - len(ids) + 1, last + 1))
+        assert self.config.retention_days or len(ids) == last
+        exchange.engine.close()
+        self.seen["torn tails"] += sum("torn" in name for name in disk.names())
+        return self.seen
+
+    async def _life(self):
+        self.mode = self.sync or self.chance.choice(["always", "always", "interval", "never"])
+        journal = Watched(self.disk, self.mode, self.config, lambda: self.now_us)
+        journal.story, self.disk.slow, self.tasks, stage = self, True, [], "recovery"
+        try:
+            self.exchange = await journal.open()
+            self._check_recovered(journal)
+            stage = "trading"
+            await self._trade(journal)
+            if self.chance.random() < 0.3:
+                stage = "stopping"
+                await self._stop(journal)
+        except (Crash, Failure) as end:
+            if not self.disk.struck or "repair" in str(end):
+                raise
+            call, name = self.disk.calls[-1]
+            aside = (
+                stage == "trading" and (call != "write" or "tmp" in name) and "journal" not in name
+            )
+            self.seen[f"{self.disk.fault} in {'a snapshot' if aside else stage}"] += 1
+        finally:
+            await self._cancel_tasks()
+            if stage != "recovery":
+                self.exchange.engine.close()
+
+    def _check_recovered(self, journal):
+        state = snapshot.take(self.exchange)
+        assert state in self.states, "it has recovered a state that never was"
+        place = len(self.states) - 1 - self.states[::-1].index(state)
+        assert place >= self.told, "a batch is lost that clients were told of"
+        self.seen["batches lost, none promised"] += len(self.states) - 1 - place
+        del self.states[place + 1 :]
+        self.told = self.owed = self.states.index(state)  # a query would now show it
+        for account, reports in self.reports.items():
+            inbox = self.exchange.accounts.get(account)
+            del reports[inbox.reports if inbox else 0 :]
+            assert self.config.retention_days or journal.archive.first(account) == 1
+
+    async def _trade(self, journal):
+        chance = self.chance
+        sequencer = Sequencer(self.exchange, journal, CONFIG, None, lambda: self.now_us)
+        self.tasks = [asyncio.create_task(job) for job in (sequencer.run(), journal.run(sequencer))]
+        leading = asyncio.ensure_future(journal.start(sequencer))
+        self.tasks.append(leading)
+        while not leading.done():
+            await self._pass()
+        callers = {owner: Caller(sequencer.gateway) for owner in OWNERS}
+        firsts = {}
+        for account in ACCOUNTS:
+            oldest, newest = journal.archive.first(account), len(self.reports[account])
+            firsts[account] = first = chance.randint(oldest, newest + 1)
+            guard = chance.choice(["", "", ",cancel-on-disconnect"])
+            callers[account].say(f"LOGIN,{account},from={first}{guard}")
+        for caller in callers.values():
+            caller.ear.on_send = self._hear
+        try:
+            for _ in range(chance.randint(1, 40)):
+                self.now_us, owner, line = next(self.commands)
+                callers[owner].say(line)
+                if chance.random() < 0.6:
+                    await self._pass()
+                if chance.random() < 0.2:
+                    journal.tick()
+        finally:
+            for account, first in firsts.items():
+                heard = [line for line in callers[account].ear.lines() if line[:2] in REPORT_KINDS]
+                assert heard == self.reports[account][first - 1 :][: len(heard)]
+                self.seen["reports heard"] += len(heard)
+
+    def _hear(self):
+        # A query may still slip out while a failure on the journal's thread reaches the loop.
+        assert self.committed == len(self.states), "a client hears of a batch that has failed"
+        self.told = len(self.states) - 1
+        if self.mode == "always":
+            self.owed = self.told
+
+    async def _pass(self):
+        await asyncio.sleep(0)
+        for task in self.tasks:
+            if task.done():
+                task.result()
+        if self.disk.chores and self.chance.random() < 0.5:
+            self.disk.do_chore()
+
+    async def _stop(self, journal):
+        await self._cancel_tasks()
+        self.disk.slow = False
+        while self.disk.chores:
+            self.disk.do_chore()
+        await journal.close(True)
+        self.told = self.owed = len(self.states) - 1
+        self.seen["clean stops"] += 1
+
+    async def _cancel_tasks(self):
+        for task in self.tasks:
+            task.cancel()
+        for task in self.tasks:
+            with suppress(asyncio.CancelledError, Crash, Failure):
+                await task
+
+
+async def play(seeds, **options):
+    """Returns how often each kind of thing happened."""
+    seen = Counter()
+    for seed in seeds:
+        try:
+            seen += await Story(seed, **options).play()
+        except BaseException as error:
+            error.add_note(f"seed {seed}")
+            raise
+    return seen
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    for event, times in sorted(asyncio.run(play(range(int(sys.argv[1])))).items()):
+        print(f"{times:9} {event}")
