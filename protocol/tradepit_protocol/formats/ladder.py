@@ -141,8 +141,7 @@ def _price_of(order: OpenOrder) -> int:
 
 def _write_column(out: BytesWriter, number: i64, width: i64, grouped: bool) -> None:
     """Right-aligned, and with `grouped` a comma between thousands."""
-    for _ in range(width):
-        out.append(u8(ord(" ")))
+    out.write(_NO_ORDER[:width])
     end: i64 = len(out)
     at = end - 1
     while number > 0:

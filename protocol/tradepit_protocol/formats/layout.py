@@ -3,9 +3,11 @@
 import csv
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import islice
 
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.formats.base import bad_row, is_comment
+from tradepit_protocol.formats.settings import SAMPLES
 from tradepit_protocol.formats.shapes import SHAPES, WORD_TYPES, Shape, fold, is_number
 from tradepit_protocol.lines import MAX_LINE_BYTES
 
@@ -25,6 +27,9 @@ class Layout:
     heading_lines: int = 0
     rows: Rows = field(default_factory=list)  # the sample's orders, arranged
     votes: int = 0
+
+    def known_columns(self) -> int:
+        return sum(place is not None for place in self.shape.places(self.header))
 
     def arrange(self, cells: list[str]) -> list[str]:
         """The format's own columns, in its own order."""
@@ -65,23 +70,44 @@ def find_layout(
     sample: bytes, format_name: str | None, where: Callable[[int], str]
 ) -> Layout | None:
     """The reading that most rows fit. It has no rows if only its header was seen."""
-    lines = [
-        (number, line.decode())
-        for number, line in enumerate(sample.split(b"\n"), 1)
-        if line.strip() and not is_comment(line.lstrip()) and len(line) <= MAX_LINE_BYTES
-    ]
+    lines = _lines(sample)
     shapes = [SHAPES[format_name]] if format_name else list(SHAPES.values())
     for count in (_VOTING_ROWS, SAMPLE_ROWS):
         tables = [(separator, _table(lines[:count], separator)) for separator in _SEPARATORS]
         layouts = [_read_as(shape, *table) for shape in shapes for table in tables]
-        best = max(layouts, key=lambda layout: (layout.votes, len(layout.places)))
-        if best.votes:
+        layouts = [layout for layout in layouts if layout.votes or layout.places]
+        best = max(layouts, key=lambda layout: (layout.votes, layout.known_columns()), default=None)
+        if best is not None and best.votes:
             break
-    if not best.votes and not best.places:
+    if best is None:
         return None
-    best = _read_as(best.shape, best.separator, _table(lines[:SAMPLE_ROWS], best.separator))
+    best = _read_as(best.shape, best.separator, _table(lines, best.separator))
     _check_header(best, where)
     return best
+
+
+def explain_unknown(sample: bytes) -> str:
+    """What to say of a file for which `find_layout` has found nothing."""
+    hint = ""
+    headers = [cells for mark in _SEPARATORS for _, cells in _table(_lines(sample)[:5], mark)]
+    for shape in sorted(SHAPES.values(), key=lambda shape: len(shape.columns)):  # widest wins
+        for places in map(shape.places, headers):
+            if shape.fixed and places.count(None) == 1:
+                column = shape.columns[places.index(None)]
+                hint = f" (for {shape.name}, its header lacks the column {column})"
+    if any(len(line) > MAX_LINE_BYTES for line in sample.split(b"\n")):
+        hint = f" (a line holds at most {MAX_LINE_BYTES} bytes)"
+    samples = "".join(f"\n  {name:8}{row}" for name, row in SAMPLES.items())
+    return f"in no known format{hint}. Rows look like:{samples}"
+
+
+def _lines(sample: bytes) -> list[tuple[int, str]]:
+    lines = (
+        (number, line.decode())
+        for number, line in enumerate(sample.split(b"\n"), 1)
+        if line.strip() and not is_comment(line.lstrip()) and len(line) <= MAX_LINE_BYTES
+    )
+    return list(islice(lines, SAMPLE_ROWS))
 
 
 def _table(lines: list[tuple[int, str]], separator: str) -> Rows:

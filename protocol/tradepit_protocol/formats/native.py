@@ -12,7 +12,7 @@ from tradepit_protocol.formats.base import Format, bad_row, write_name
 from tradepit_protocol.grammar import read_comma_form
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import write_int
-from tradepit_protocol.reports import comma, end_line, write_amounts, write_cancelled, write_side
+from tradepit_protocol.reports import comma, end_line, write_amounts, write_side
 
 
 @final
@@ -67,4 +67,6 @@ class Native(Format):
         end_line(out)
 
     def cancelled(self, order: i64) -> None:
-        write_cancelled(self.out, order)
+        self.out.write(b"X,")
+        write_name(self.out, order)
+        end_line(self.out)

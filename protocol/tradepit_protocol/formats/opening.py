@@ -2,38 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Iterator
 from itertools import chain
 from typing import TYPE_CHECKING
 
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.formats.base import Format, is_comment
 from tradepit_protocol.formats.native import Native
-from tradepit_protocol.formats.settings import SAMPLES, Settings
+from tradepit_protocol.formats.settings import Settings
 from tradepit_protocol.formats.source import Source
-from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
 
 if TYPE_CHECKING:
     from tradepit_protocol.formats.tidy import Tidier
 
-MAX_HEADING_LINES = 1000  # blank ones and comments aside
+MAX_HEADING_LINES = 1000
 
 
 class OrderFile:
     """A source whose format is known."""
 
-    def __init__(self, source: Source, settings: Settings) -> None:
+    def __init__(
+        self, source: Source, settings: Settings, first_symbol: str = DEFAULT_SYMBOL
+    ) -> None:
         self.source = source
+        self._first_symbol = first_symbol
         self._settings = settings
         self._sample = b""
         self._blank_lines = 0  # before the sample
+        self._tidier: Tidier | None = None
         rest = source.blocks()
         self._extend_sample(rest)
         if settings.format in (None, "native") and self._is_clean_native():
             self.format_name = "native"
-            tidier = cache(self._native_tidier)
-            self.format: Format = Native(lambda row: tidier().tidy(row), self._instrument_for())
+            self.format: Format = Native(self._tidy_native, self._instrument_for)
         else:
             self._recognise(rest)
         self.format.line = self.format.skipped = self._blank_lines
@@ -48,6 +50,11 @@ class OrderFile:
                 return
         self.format.finish()
         yield
+
+    def guessed_code_page(self) -> bool:
+        """Whether the output may show a guess at what some bytes stand for."""
+        tidier = self._tidier
+        return self.source.assumed_code_page and tidier is not None and not tidier.only_ascii
 
     def _extend_sample(self, blocks: Iterator[bytes]) -> bool:
         for block in blocks:
@@ -66,14 +73,16 @@ class OrderFile:
             and self._settings.decimal_mark != ","
         )
 
-    def _native_tidier(self) -> Tidier:
-        from tradepit_protocol.formats.layout import plain_layout
-        from tradepit_protocol.formats.tidy import Tidier
+    def _tidy_native(self, row: bytes) -> tuple[bytes, bytes]:
+        if self._tidier is None:
+            from tradepit_protocol.formats.layout import plain_layout
+            from tradepit_protocol.formats.tidy import Tidier
 
-        return Tidier(plain_layout("native"), self._settings)
+            self._tidier = Tidier(plain_layout("native"), self._settings)
+        return self._tidier.tidy(row)
 
     def _recognise(self, blocks: Iterator[bytes]) -> None:
-        from tradepit_protocol.formats.layout import find_layout, plain_layout
+        from tradepit_protocol.formats.layout import explain_unknown, find_layout, plain_layout
         from tradepit_protocol.formats.tidy import Tidier
 
         settings = self._settings
@@ -84,10 +93,9 @@ class OrderFile:
             if self._sample.count(b"\n") > MAX_HEADING_LINES or not self._extend_sample(blocks):
                 break
         if layout is None and settings.format is None and _has_rows(self._sample):
-            samples = "".join(f"\n  {name:8}{row}" for name, row in SAMPLES.items())
-            raise Failure(f"{self.source.name} is in no known format. Rows look like:{samples}")
+            raise Failure(f"{self.source.name} is {explain_unknown(self._sample)}")
         layout = layout or plain_layout(settings.format or "native")
-        tidier = Tidier(layout, settings)
+        self._tidier = tidier = Tidier(layout, settings)
         tidier.check_times(self._where)
         self.format_name = layout.shape.name
         self.format = self._make_format(tidier)
@@ -101,7 +109,7 @@ class OrderFile:
         from tradepit_protocol.formats.words import Words
 
         tidy, stamps, settings = tidier.tidy, tidier.stamps, self._settings
-        instrument_for = self._instrument_for()
+        instrument_for = self._instrument_for
         match self.format_name:
             case "words":
                 return Words(tidy, instrument_for(""))
@@ -113,8 +121,8 @@ class OrderFile:
                 return Frames(tidy, stamps.read, stamps.respell, instrument_for)
         return Native(tidy, instrument_for)
 
-    def _instrument_for(self) -> Callable[[str], Instrument]:
-        return partial(self._settings.instrument, self.format_name)
+    def _instrument_for(self, symbol: str) -> Instrument:
+        return self._settings.instrument(self.format_name, symbol, self._first_symbol)
 
     def _where(self, sample_line: int) -> str:
         return f"{self.source.name}:{self._blank_lines + sample_line}"

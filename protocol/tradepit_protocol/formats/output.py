@@ -61,7 +61,7 @@ class Output:
         orders.format.close()
         self.flush()
         self.hide_progress()
-        if orders.source.assumed_code_page and orders.format_name == "ladder":
+        if orders.guessed_code_page():
             print(
                 f"tradepit: {orders.source.name} is not UTF-8, so its ids were read as "
                 "Windows-1252; name any other code page with --encoding",

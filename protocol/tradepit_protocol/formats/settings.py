@@ -25,10 +25,11 @@ class Settings:
         self.quantity_decimals: int | None = None
         self.depth = 5
         self.sweep = False
-        self.first_symbol = DEFAULT_SYMBOL
         self.listed: dict[str, Instrument] = {}  # a server's instruments; "" is its first
 
-    def instrument(self, format_name: str, symbol: str = "") -> Instrument:
+    def instrument(
+        self, format_name: str, symbol: str = "", first_symbol: str = DEFAULT_SYMBOL
+    ) -> Instrument:
         """What a file's rows are read for. Rows with no symbol have "" here."""
         prices, quantities = _DECIMALS[format_name]
         listed = self.listed.get(symbol)
@@ -36,7 +37,7 @@ class Settings:
             prices = max(prices, listed.price_decimals)
             quantities = max(quantities, listed.quantity_decimals)
         return Instrument(
-            symbol or self.first_symbol,
+            symbol or first_symbol,
             prices if self.price_decimals is None else self.price_decimals,
             quantities if self.quantity_decimals is None else self.quantity_decimals,
             "batch" if format_name == "frames" else "continuous",

@@ -1,7 +1,6 @@
 """What each format's rows and headers look like, so that a file can be recognised."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -23,6 +22,9 @@ _NAMES = {
 WORD_TYPES = ("limit", "market", "stop", "cancel", "buy", "sell")
 _SIDES = ("b", "s", "buy", "sell")
 _QUOTES = ("bid", "ask", "buy", "sell")
+# Not NFKC, which would turn a footnote's mark into a digit.
+_PLAIN = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_PLAIN |= str.maketrans("\u00a0\u2009\u202f\u2019", "   '")
 
 
 class Shape(NamedTuple):
@@ -41,8 +43,8 @@ class Shape(NamedTuple):
 
 
 def fold(cell: str) -> str:
-    """Lower case, with full-width letters and digits made plain."""
-    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).lower()
+    """Lower case, with full-width characters and typographic thousands separators made plain."""
+    return (cell if cell.isascii() else cell.translate(_PLAIN)).lower()
 
 
 def is_number(cell: str) -> bool:

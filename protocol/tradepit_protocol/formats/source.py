@@ -3,7 +3,7 @@
 import codecs
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from io import RawIOBase
 from itertools import chain
 
@@ -42,11 +42,12 @@ class Source:
         self.typed = file.isatty()
         self.read_bytes = 0
         self.assumed_code_page = False
+        self.keep: Callable[[bytes], None] | None = None  # is given each chunk as it was stored
         self._file = file
         self._encoding = encoding
 
     def blocks(self) -> Iterator[bytes]:
-        head, chunks = _peek(self.chunks())
+        head, chunks = _peek(self._chunks())
         if head.startswith(_GZIP):
             head, chunks = _peek(self._unpack(chunks))
         for magic, advice in _NOT_TEXT:
@@ -58,11 +59,12 @@ class Source:
         for block in self._whole_lines(_with_lf(chunks)):
             yield block if block.isascii() else self._as_utf8(block)
 
-    def chunks(self) -> Iterator[bytes]:
-        """The bytes as they are stored."""
+    def _chunks(self) -> Iterator[bytes]:
         try:
             while chunk := self._file.read(_CHUNK_BYTES):
                 self.read_bytes += len(chunk)
+                if self.keep is not None:
+                    self.keep(chunk)
                 yield chunk
         except OSError as error:
             raise Failure(f"cannot read {self.name}: {error.strerror}") from None

@@ -1,6 +1,6 @@
 """Rewrites a row as people save it into the clean row that its format's reader takes."""
 
-import unicodedata
+import re
 from collections.abc import Callable, Iterator
 
 from tradepit_protocol.errors import Failure, Rejected
@@ -17,11 +17,13 @@ _SIDES = {
     "bid or ask": {"buy": "bid", "sell": "ask"},
 }
 _OPTIONS = {"stop": "price", "trail": "price", "show": "quantity", "open": "quantity", "id": "idx"}
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 class Tidier:
     def __init__(self, layout: Layout, settings: Settings) -> None:
         self.stamps = Stamps(settings.date_order)
+        self.only_ascii = True  # in the free text so far, which is all that gets printed
         self._layout = layout
         self._shape = layout.shape
         self._amounts = Amounts(layout.separator, settings.decimal_mark)
@@ -74,6 +76,7 @@ class Tidier:
         for column, cell in self._columns(cells):
             if column in ("id", "time"):
                 free_text = _printable(cell)
+                self.only_ascii &= cell.isascii()
             clean.append(self._clean(column, cell))
         return ",".join(clean).encode(), free_text.encode()
 
@@ -109,7 +112,7 @@ class Tidier:
     def _clean(self, column: str, cell: str) -> str:
         if column in ("id", "time", "ignored"):
             return "-"
-        cell = fold(cell).replace("\u2019", "'")
+        cell = fold(cell)
         key, equals, value = cell.partition("=")
         if equals and key.strip() in _OPTIONS:
             return f"{key}={self._clean(_OPTIONS[key.strip()], value.strip())}"
@@ -139,6 +142,6 @@ def _command_columns(cells: list[str]) -> Iterator[tuple[str, str]]:
 
 
 def _printable(text: str) -> str:
-    if not text.isprintable() and any(unicodedata.category(c) == "Cc" for c in text):
+    if _CONTROL.search(text):
         raise bad_row(f"{text[:40]!r} holds a control character; take it out")
     return text

@@ -122,8 +122,9 @@ def _time_of_day_ns(time: bytes, start: i64) -> i64:
     seconds, fraction = _digits(time, colon + 4, point), _digits(time, point + 1, end)
     if not (0 <= hours < 24 and 0 <= minutes < 60 and 0 <= seconds < 60 and fraction >= 0):
         return -1
-    for _ in range(point + 10 - end):
+    while end < point + 10:
         fraction *= 10
+        end += 1
     return ((hours * 60 + minutes) * 60 + seconds) * _SECOND_NS + fraction
 
 

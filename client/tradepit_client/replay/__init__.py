@@ -1,0 +1,1 @@
+"""Sends an order file through a server, and writes what `match` would."""

@@ -1,0 +1,150 @@
+# Compiled by mypyc.
+"""Tells a format what the server's lines say, under the file's own names for its orders."""
+
+from collections.abc import Callable
+from typing import Final, final
+
+from mypy_extensions import i64
+
+from tradepit_client.replay.tickets import BARRIER, COMPLAINT, Step, Ticket, Tickets
+from tradepit_protocol.commands import AMEND, CANCEL, CANCEL_ALL, ORDER
+from tradepit_protocol.errors import Rejected
+from tradepit_protocol.fields import Fields
+from tradepit_protocol.formats.base import SUMMARY, Format
+from tradepit_protocol.numbers import to_units
+
+# These are no fault of one row, and would spoil all the rest.
+_FATAL: Final = ("not-allowed", "not-leader", "rate-limit")
+_LEVELS_AS_FIELDS: Final = bytes.maketrans(b"@ ", b",,")
+
+
+@final
+class Receiver:
+    """The connection is under MARK, so each `=` line moves on to the next step."""
+
+    def __init__(
+        self, format: Format, tickets: Tickets, complain: Callable[[int, str], None]
+    ) -> None:
+        self.step = Step(BARRIER, 0, 0, None)
+        self.answering = False  # the next line is the first of the step's answer
+        self._format = format
+        self._tickets = tickets
+        self._complain = complain
+        self._trades: i64 = 0
+
+    def receive(self, block: bytes) -> None:
+        """Whole lines. Raises Rejected if the replay cannot go on."""
+        fields = Fields(block)
+        while fields.at < len(block):
+            if fields.peek() == ord("="):
+                self.step = self._tickets.pop()
+                self.answering = True
+            else:
+                self._read_line(fields)
+                self.answering = False
+            while not fields.done():
+                fields.at += 1
+            fields.at += 1
+
+    def _read_line(self, fields: Fields) -> None:
+        kind = fields.letter()
+        step = self.step
+        if kind == ord("T"):
+            self._read_trade(fields)
+        elif kind == ord("X") or kind == ord("D") or kind == ord("U"):
+            self._read_change(kind, fields)
+        elif not self.answering:
+            return  # such as the A of another connection of this account
+        elif kind == ord("A") and step.ticket is not None:
+            fields.integer()
+            self._tickets.accept(step.ticket, fields.integer())
+        elif kind == ord("R"):
+            self._read_reject(fields)
+        elif step.kind == SUMMARY:
+            self._format.summarise(step.ref, self._read_levels(fields) if kind else [])
+        elif step.kind == COMPLAINT and (step.ticket is None or step.ticket.quantity > 0):
+            self._complain(step.line, step.complaint)
+
+    def _read_trade(self, fields: Fields) -> None:
+        fields.integer()
+        maker_buys = fields.letter() == ord("B")
+        maker_id, taker_id = fields.integer(), fields.integer()
+        maker, taker = self._tickets.by_id.get(maker_id), self._tickets.by_id.get(taker_id)
+        ours = taker if maker is None else maker
+        if ours is None:
+            return
+        instrument = ours.instrument
+        quantity = _read_units(fields, instrument.quantity_decimals)
+        price = _read_units(fields, instrument.price_decimals)
+        self._trades += 1
+        maker_name = self._fill(maker, maker_id, quantity)
+        taker_name = self._fill(taker, taker_id, quantity)
+        self._format.traded(
+            self._trades, maker_buys, maker_name, taker_name, quantity, price, instrument
+        )
+
+    def _fill(self, ticket: Ticket | None, order_id: i64, quantity: i64) -> i64:
+        """Returns the order's name."""
+        if ticket is None:
+            return -order_id
+        ticket.quantity -= quantity
+        if ticket.quantity == 0:
+            self._tickets.end(ticket)
+        return ticket.name()
+
+    def _read_change(self, kind: i64, fields: Fields) -> None:
+        order_id = fields.integer()
+        ticket = self._tickets.by_id.get(order_id)
+        if ticket is None:
+            if kind == ord("X") and self.step.kind == CANCEL_ALL:
+                self._format.cancelled(-order_id)
+        elif kind == ord("U"):
+            ticket.quantity = _read_units(fields, ticket.instrument.quantity_decimals)
+        else:
+            self._tickets.end(ticket)
+            if kind == ord("X"):
+                self._format.cancelled(ticket.name())
+            else:
+                self._format.dropped(ticket.name())
+
+    def _read_reject(self, fields: Fields) -> None:
+        step = self.step
+        fields.integer()
+        if step.kind == AMEND and fields.take(b"unknown-order"):
+            return
+        if step.kind == CANCEL_ALL and fields.take(b"unknown-symbol"):
+            return
+        code = fields.text().decode("utf-8", "replace")
+        text = fields.data[fields.at : fields.data.find(b"\n", fields.at)]
+        if code in _FATAL or step.kind not in (ORDER, CANCEL, AMEND):
+            raise Rejected(code, text.decode("utf-8", "replace"))
+        if step.kind == ORDER and step.ticket is not None:
+            self._tickets.end(step.ticket)
+            self._format.dropped(step.ticket.ref)
+        self._complain(step.line, text.decode("utf-8", "replace"))
+
+    def _read_levels(self, fields: Fields) -> list[int]:
+        instrument = self._format.instruments.listed[0]
+        levels = [0] * (4 * self._format.depth)
+        fields.text()
+        fields.integer()
+        for side in range(i64(2)):
+            amounts = Fields(fields.text().translate(_LEVELS_AS_FIELDS) + b"\n")
+            at = 2 * side
+            while not amounts.done():
+                levels[at + 1] = _read_units(amounts, instrument.quantity_decimals)
+                levels[at] = _read_units(amounts, instrument.price_decimals)
+                at += 4
+        return levels
+
+
+def _read_units(fields: Fields, decimals: i64) -> i64:
+    digits = fields.decimal()
+    try:
+        return to_units(digits, fields.places, decimals, "amount")
+    except Rejected:
+        raise Rejected(
+            "not-fresh",
+            "someone else's order has more decimals than this format can print; "
+            "use a fresh exchange",
+        ) from None

@@ -1,0 +1,110 @@
+"""Replay's connection: what it asks first, and then the pipeline of lines and answers."""
+
+import asyncio
+
+from tradepit_client.link import MAX_REPORT_BYTES, Link, printable, settings
+from tradepit_client.replay.fit import Listing
+from tradepit_client.replay.receiver import Receiver
+from tradepit_client.replay.sender import FULL, HUNGRY, WAITING, Sender
+from tradepit_client.replay.tickets import Tickets
+from tradepit_protocol.errors import Failure, Rejected
+from tradepit_protocol.formats.opening import OrderFile
+from tradepit_protocol.formats.output import Output
+from tradepit_protocol.instruments import Instrument
+
+QUESTION_TIMEOUT_S = 30.0
+_BATCH_LINES = 4000
+_BATCHES_AHEAD = 4  # keeps the server busy, and its answers far below its output limit
+
+
+async def ask(link: Link, question: str) -> list[list[str]]:
+    """The lines that come before the `OK`, as fields."""
+    link.writer.write(f"{question}\n".encode())
+    lines: list[list[str]] = []
+    try:
+        async with asyncio.timeout(QUESTION_TIMEOUT_S):
+            while not lines or lines[-1][0] not in ("OK", "R"):
+                line = await link.reader.readuntil()
+                lines.append(printable(line.decode(errors="replace").strip()).split(","))
+    except (OSError, EOFError, asyncio.LimitOverrunError):
+        raise Failure(f"{link.address} did not answer {question}; does it need --tls?") from None
+    if lines[-1][0] == "R":
+        raise Failure(f"{link.address} refuses {question}: {','.join(lines[-1][3:])}")
+    return lines[:-1]
+
+
+async def ask_listings(link: Link) -> dict[str, Listing]:
+    """By symbol, in the server's order."""
+    listings = {}
+    for kind, *fields in await ask(link, "SYMBOLS"):
+        if kind == "SYMBOL":
+            told = settings(fields)
+            instrument = Instrument(
+                fields[0],
+                int(told["price_decimals"]),
+                int(told["quantity_decimals"]),
+                told["matching"],
+                int(told.get("batch_interval_ms", 0)),
+            )
+            listings[instrument.symbol] = Listing(instrument, told["phase"])
+    if not listings:
+        raise Failure(f"{link.address} does not answer as a tradepit server does")
+    return listings
+
+
+async def is_fresh(link: Link) -> bool:
+    lines = await ask(link, "STATS")
+    return all(settings(line)["orders"] == "0" for line in lines if line[0] == "EXCHANGE")
+
+
+class Session:
+    def __init__(self, link: Link, orders: OrderFile, output: Output, unnamed: str) -> None:
+        self._link = link
+        self._orders = orders
+        self._output = output
+        self._tickets = tickets = Tickets()
+        self._sender = Sender(orders.format, tickets, link.next_ref, unnamed, output.strict)
+        self._receiver = Receiver(orders.format, tickets, self._complain)
+        self._batch_lines = max(2, _BATCH_LINES // (1 + orders.format.depth // 5))
+        self._unfinished = b""
+
+    async def run(self) -> None:
+        await ask(self._link, "MARK")
+        for _ in self._orders.feed():
+            state = FULL
+            while state != HUNGRY:
+                state = self._sender.fill(self._batch_lines)
+                self._send(self._sender.take())
+                await self._receive(0 if state == WAITING else _BATCHES_AHEAD * self._batch_lines)
+        await self._receive(0)
+
+    def _send(self, lines: bytes) -> None:
+        if self._link.writer.is_closing():
+            raise self._stop("the connection was lost")
+        self._link.writer.write(lines)
+
+    async def _receive(self, unanswered: int) -> None:
+        """Until no more than so many lines await their answers."""
+        while self._tickets.unanswered() > unanswered or self._receiver.answering:
+            try:
+                chunk = await self._link.reader.read(MAX_REPORT_BYTES)
+            except OSError:
+                chunk = b""
+            if not chunk or len(self._unfinished) > MAX_REPORT_BYTES:
+                raise self._stop("the connection was lost")
+            data = self._unfinished + chunk
+            whole = data.rfind(b"\n") + 1
+            self._unfinished = data[whole:]
+            try:
+                self._receiver.receive(data[:whole])
+            except Rejected as rejected:
+                raise self._stop(printable(str(rejected))) from None
+            finally:
+                self._output.flush()
+
+    def _complain(self, line: int, text: str) -> None:
+        self._output.complain(line, printable(text))
+
+    def _stop(self, reason: str) -> Failure:
+        where = f"{self._orders.source.name}:{self._receiver.step.line}"
+        return Failure(f"stopped at {where}, and later rows may have been sent: {reason}")

@@ -1,0 +1,98 @@
+"""`tradepit replay`: an order file through a server, with the output that `match` would give."""
+
+import argparse
+import sys
+import tempfile
+from contextlib import ExitStack
+from functools import partial
+from io import FileIO, RawIOBase
+
+from tradepit_client.link import Link, open_link
+from tradepit_client.replay.fit import UNNAMED, check_fit, symbol_for_unnamed
+from tradepit_client.replay.session import Session, ask, ask_listings, is_fresh
+from tradepit_client.replay.survey import Need, Survey
+from tradepit_protocol.errors import Failure
+from tradepit_protocol.formats.opening import OrderFile
+from tradepit_protocol.formats.settings import Settings
+from tradepit_protocol.formats.source import Source
+from tradepit_server.cli import order_file, remote
+
+MAX_PIPED_BYTES = 4 << 30
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="- is standard input, read to its end first")
+    remote.add_arguments(parser)
+    order_file.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    with order_file.open_input(args) as file:
+        return remote.run(_connect_and_replay(args, file))
+
+
+async def _connect_and_replay(args: argparse.Namespace, file: FileIO) -> int:
+    link = await open_link(remote.target(args))
+    try:
+        with ExitStack() as stack:
+            copy = None
+            if not file.seekable():
+                copy = stack.enter_context(tempfile.TemporaryFile(buffering=0))
+            return await _replay(args, link, file, copy)
+    finally:
+        link.writer.transport.abort()
+
+
+async def _replay(
+    args: argparse.Namespace, link: Link, file: RawIOBase, copy: RawIOBase | None
+) -> int:
+    """The file is read twice, a pipe the second time from `copy`."""
+    name = order_file.input_name(args)
+    listings = await ask_listings(link)
+    first = next(iter(listings))
+    settings = order_file.read_settings(args)
+    settings.listed = {symbol: listing.instrument for symbol, listing in listings.items()}
+    settings.listed[""] = settings.listed[first]
+
+    start = file.tell() if copy is None else 0
+    source = Source(file, name, settings.encoding)
+    source.keep = None if copy is None else partial(_keep, copy)
+    needs = _survey(args, source, settings)
+    unnamed = symbol_for_unnamed(needs, first)
+    check_fit(needs, listings, unnamed, name)
+    for need in needs:
+        if need.instrument.batch:  # only an admin may, so find out before any order is sent
+            await ask(link, f"MATCH,{need.instrument.symbol}")
+    if not await is_fresh(link):
+        print(
+            f"tradepit: {link.address} is not fresh: it has taken orders before, so the result may "
+            "differ from match's. `tradepit serve` without --data starts a fresh one",
+            file=sys.stderr,
+        )
+
+    file = copy or file
+    file.seek(start)
+    settings.listed[""] = settings.listed.get(unnamed, settings.listed[first])
+    orders = OrderFile(Source(file, name, settings.encoding), settings)
+    with order_file.open_output(args, orders) as output:
+        await Session(link, orders, output, unnamed).run()
+    return 1 if output.bad_rows else 0
+
+
+def _survey(args: argparse.Namespace, source: Source, settings: Settings) -> list[Need]:
+    orders = OrderFile(source, settings, first_symbol=UNNAMED)
+    order_file.check_flags(args, orders.format_name)
+    survey = Survey(orders.format)
+    for _ in orders.feed():
+        survey.run()
+    return survey.needs()
+
+
+def _keep(copy: RawIOBase, chunk: bytes) -> None:
+    try:
+        while chunk:
+            chunk = chunk[copy.write(chunk) :]
+    except OSError as error:
+        raise Failure(f"cannot keep a copy of the pipe: {error.strerror}") from None
+    if copy.tell() > MAX_PIPED_BYTES:
+        raise Failure(f"replay takes up to {MAX_PIPED_BYTES >> 30} GiB from a pipe; use a file")

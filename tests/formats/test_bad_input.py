@@ -1,0 +1,140 @@
+import gzip
+import lzma
+import random
+
+import pytest
+
+from tests.formats.samples import HEADERS, ROWS, save
+from tradepit_protocol.formats.settings import SAMPLES
+
+BAD_ROWS = {
+    "native": ["O,9,B,ten,5", "O,9,X,1,5", "O,9,B,1,5.001", "O,71,B,1,5", "BOOK", "O,9,B,1,000,5"],
+    "words": ["limit buy 1", "limit up 1 5", "stop buy -1 5", "limit buy pears 1 5"],
+    "ladder": [
+        ",B,5,1",
+        "a,B,5",
+        "a,B,5,25,500",
+        "a,B,5.5,1",
+        "a,B,5,1²",
+        "a\x1b[2J,B,5,1",
+        '"a,B,5,1',
+    ],
+    "depth": ["x,9:00:00,5,1,BID,LIMIT", "9,25:00:00,5,1,BID,LIMIT", "9,9:00:00,0,1,BID,LIMIT"],
+    "frames": [
+        "2027/02/30 9:00:00,A/B,bid,1,1",
+        "2027/01/24 9:00:00,A/B,bid,1,0",
+        "2027/01/24 9:00:00,=A,bid,1,1",
+        "2027/01/24 9:00:00,A/B,bid,0.000000001,1",
+        "2027/01/24 9:00:00,A/B,bid,1e99,nan",
+    ],
+}
+
+
+@pytest.mark.parametrize(("name", "row"), [(n, row) for n in BAD_ROWS for row in BAD_ROWS[n]])
+def test_a_bad_row_is_named_and_skipped(match, name, row):
+    rows = save(name).splitlines()
+    at = len(rows) if name == "words" else 1  # there it would take a number
+    status, out, [error] = match("\n".join([*rows[:at], row, *rows[at:]]))
+    assert (status, out) == (1, match(save(name)).out)
+    assert error.startswith(f"in:{at + 1}: ")
+    assert error.isprintable()
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_a_bad_first_row_is_no_title(match, name):
+    assert match(f"{BAD_ROWS[name][0]}\n{save(name)}").errors[0].startswith("in:1: ")
+
+
+def test_strict_stops_at_the_first_bad_row(match):
+    status, out, errors = match("O,1,B,1,5\nC,1\nO,2,B,x,5\nO,3,B,1,5\nC,3\njunk\n", "--strict")
+    assert (status, out, len(errors)) == (1, "X,1\n", 1)
+
+
+def test_an_unknown_format_gets_one_message_with_a_sample_of_each(match):
+    status, out, errors = match("Dear diary,\nit rained 3 times.\n" * 900)
+    assert (status, out) == (1, "")
+    assert "no known format" in errors[0]
+    assert [error.split(maxsplit=1) for error in errors[1:]] == [*map(list, SAMPLES.items())]
+    for row in SAMPLES.values():
+        assert match(row).status == 0
+
+
+@pytest.mark.parametrize(
+    "text", ["", "\n\n", "\ufeff", "# none\n#today", ",,,\n", gzip.compress(b""), HEADERS["ladder"]]
+)
+def test_an_empty_file_is_fine(match, text):
+    assert match(text) == (0, "", [])
+
+
+@pytest.mark.parametrize("length", [1025, 300_000])
+def test_an_overlong_line_is_a_bad_row(match, length):
+    result = match("O,1,B,1,5\n" + "C,1".ljust(length) + "\nC,1\nC,x\n")
+    assert result.out == "X,1\n"
+    assert result.errors[0] == "in:2: a line holds at most 1024 bytes"
+    assert result.errors[1].startswith("in:4: ")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (lambda: gzip.compress(b"O,1,B,1,5\n" + b"9" * (1 << 22)) * 16, "200 times its size"),
+        (lambda: gzip.compress(save("native").encode())[:-9], "cut short"),
+        (lambda: gzip.compress(b"C,1\n") + b"junk", "damaged"),
+        (lambda: lzma.compress(b"C,1\n"), "xz -dc"),
+        (lambda: b"PK\x03\x04 and so on", "save it as CSV"),
+    ],
+)
+def test_a_file_that_cannot_be_read(match, content, cause):
+    result = match(content())
+    assert result.status == 1
+    assert cause in result.errors[-1]
+
+
+def test_line_numbers_hold_across_chunks(match):
+    result = match("\r\n" * 100_000 + " " + "C,1\r\n" * 40_000 + "C,x\r\n")
+    assert [error.split()[0] for error in result.errors] == ["in:140001:"]
+
+
+@pytest.mark.parametrize("flag", ["-o", "--trades"])
+def test_an_output_never_overwrites_the_input(match, tmp_path, flag):
+    (tmp_path / "link").symlink_to("in")
+    status, _, [error] = match(save("depth"), flag, "link")
+    assert status == 1
+    assert "would overwrite" in error
+    assert (tmp_path / "in").read_text() == save("depth")
+
+
+def test_an_output_file(match, tmp_path):
+    assert match(save("native"), "-o", "out") == (0, "", [])
+    assert match("no orders 1 2", "-o", "out").status == 1
+    assert (tmp_path / "out").read_text() == match(save("native")).out
+    assert match(save("native"), "-o", "no/such").errors == [
+        "tradepit: cannot write no/such: No such file or directory"
+    ]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--depth", "3"],
+        ["--depth", "0"],
+        ["--encoding", "hex"],
+        ["--price-decimals", "13"],
+        ["-o", "same", "--trades", "same"],
+    ],
+)
+def test_wrong_usage(match, flags):
+    assert match(save("native"), *flags).status == 2
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_damage_never_gives_a_traceback(match, name):
+    rng = random.Random(name)
+    pieces = [*',;\t ".-+e:#=/0\r\n\0', "9" * 20, "é", "²", "\u0663", "\u00a0", '""', "pm"]
+    for _ in range(60):
+        text = list(save(name, rng.choice(",;\t"), header=rng.random() < 0.5))
+        for _ in range(rng.randint(1, 12)):
+            at = rng.randrange(len(text))
+            text[at : at + rng.randint(0, 3)] = rng.choice(pieces)
+        status, _, errors = match("".join(text))
+        assert status == (1 if errors else 0)

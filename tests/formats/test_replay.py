@@ -1,0 +1,154 @@
+"""`replay` prints what `match` would."""
+
+import random
+import socket
+import subprocess
+
+import pytest
+
+from tests.formats.samples import ROWS, everything_at_once, save
+from tests.processes import TRADEPIT, tradepit
+
+
+def instrument(symbol, prices=2, quantities=0, more=""):
+    return (
+        f'[[instrument]]\nsymbol = "{symbol}"\nprice_decimals = {prices}\n'
+        f"quantity_decimals = {quantities}\n{more}\n"
+    )
+
+
+BATCH = 'matching = "batch"\nbatch_interval_ms = 0'
+FRAMES = instrument("ETH/USD", 2, 1, BATCH) + instrument("DOGE/BTC", 8, 8, BATCH)
+
+
+def random_native(seed, refs):
+    """Reused refs, exchange ids, options, late changes and bad rows."""
+    rng = random.Random(seed)
+    options = ["IOC", "FOK", "POST", "stop=10", "trail=0.5", "show=2", "stp=both", "expire=1d"]
+    rows = ["O,,B,1,1"]
+    for _ in range(1200):
+        ref, quantity = rng.randrange(40), rng.choice([*range(1, 9), 1.5])
+        price = rng.choice(["9", "9.5", "10", "10.25", "11", "MKT", "BEST"])
+        target = rng.choice([ref, ref, f"id={rng.randrange(len(rows))}"])
+        option = rng.choice([*options, f"oco={rng.randrange(40)}", *[""] * 12])
+        side = rng.choice("BS") + rng.choice(["", "", ",pears"])
+        order = f"O,{ref if rng.random() < refs else ''},{side},{quantity},{price},{option}"
+        amend = f"M,{target},{quantity},{price}" + rng.choice(["", "", ",open=3"])
+        rows += rng.choices([order, f"C,{target}", amend, "C,ALL,pears"], [60, 20, 20, 1])
+    return "\n".join(rows)
+
+
+@pytest.mark.parametrize("name", ROWS)
+def test_every_format_however_it_was_saved(match, replay, serve, name):
+    server = serve(config=FRAMES if name == "frames" else None)
+    assert replay(server, everything_at_once(name)) == match(save(name))
+
+
+@pytest.mark.parametrize(("refs", "flags"), [(0.9, []), (0, []), (0.9, ["--account", "desk"])])
+def test_random_native_files_with_their_messages(match, replay, serve, refs, flags):
+    server = serve(config=instrument("APPLES") + instrument("PEARS"))
+    text = random_native(len(flags) + refs, refs)
+    expected = match(text)
+    assert len(expected.out.splitlines()) > 200
+    assert replay(server, text, *flags) == expected
+
+
+def test_depth_flags(match, replay, server, tmp_path):
+    flags = ["--depth", 2, "--market", "sweep", "--trades"]
+    assert replay(server, save("depth"), *flags, "a") == match(save("depth"), *flags, "b")
+    assert (tmp_path / "a").read_text() == (tmp_path / "b").read_text()
+
+
+def test_an_account_counts_from_its_next_ref(replay, server):
+    assert server.connect().ask("LOGIN,desk", "O,900,B,1,1", "C,900")[-1] == "X,1"
+    for _ in range(2):
+        result = replay(server, "O,5,S,2,9\nO,1,B,1,9\nC,5\n", "--account", "desk")
+        assert result[:2] == (0, "T,1,S,5,1,1,9.0\nX,5\n")
+    assert "next-ref=905" in server.connect().ask("LOGIN,desk")[0]
+
+
+def test_other_peoples_orders_are_marked_and_warned_of(replay, server):
+    other = server.connect()
+    other.ask("sell 4 5")
+    for text, out in [
+        ("O,1,B,1,5\n", "T,1,S,#1,1,1,5.0\n"),
+        ("limit buy 1 5\n", "match 1 #1 1 5.00\n"),
+        ("x,B,5,1\n", "trade x,#1,5,1\n"),
+        ("C,1\nC,id=1\n", ""),
+    ]:
+        status, printed, [warning] = replay(server, text)
+        assert (status, printed) == (0, out)
+        assert "not fresh" in warning
+        assert "tradepit serve" in warning
+    other.ask("sell 1 4.5")
+    assert "more decimals than this format can print" in replay(server, "x,B,5,1\n").errors[-1]
+
+
+def test_nothing_is_sent_to_a_server_that_cannot_carry_the_file(replay, serve):
+    timed = instrument("T", 8, 8, 'matching = "batch"\nbatch_interval_ms = 500')
+    server = serve(config=instrument("FIGS", 1) + timed)
+    for text, cause in [
+        ("O,1,B,1,5\nO,2,B,pears,1,5\n", "PEARS is not listed"),
+        ("O,1,B,1,5\nO,2,B,apples,1,5\n", "APPLES is not listed"),
+        ("O,1,B,1,5\nM,1,1,5.25\n", "FIGS has 1 price decimals, and the file uses 2"),
+        ("stop buy 1 5.25\n", "FIGS has 1 price decimals, and the file uses 2"),
+        ("O,1,B,T,1,5\n", "T has batch matching, not continuous"),
+        ("9:00:00,FIGS,bid,1,1\n", "FIGS has continuous matching, not batch"),
+        ("9:00:00,T,bid,1,1\n", "T matches on a timer"),
+    ]:
+        status, out, errors = replay(server, text)
+        assert (status, out) == (1, "")
+        assert cause in errors[0]
+        assert "[[instrument]]" in errors
+    peer = server.connect()
+    peer.ask("HALT,FIGS")
+    assert "OPEN,FIGS" in replay(server, "O,1,B,1,5\n").errors[0]
+    assert peer.ask("STATS")[0].startswith("EXCHANGE,orders=0,")
+
+
+def test_native_rows_may_use_the_servers_decimals(replay, serve):
+    server = serve(config=instrument("ETH/BTC", 8, 8))
+    assert replay(server, "O,7,S,0.5,0.021873\nO,8,B,1,1\n") == (0, "T,1,S,7,8,0.5,0.021873\n", [])
+
+
+def test_what_an_account_may_not_do(replay, serve, monkeypatch):
+    secret_hash = tradepit("hash-secret", input=b"open sesame\n").stdout.decode().strip()
+    account = f'[[account]]\nname = "desk"\nsecret_hash = "{secret_hash}"\nrole = "trader"\n'
+    server = serve(config=instrument("APPLES") + FRAMES + account + "max_order_quantity = 100\n")
+    monkeypatch.setenv("TRADEPIT_SECRET", "open sesame")
+    assert "refuses SYMBOLS" in replay(server, save("native")).errors[0]
+    assert "refuses MATCH" in replay(server, save("frames"), "--account", "desk").errors[0]
+    status, out, [error] = replay(server, "a,B,5,500\nb,B,4,1\n", "--account", "desk")
+    assert (status, out.split(), error[:5]) == (1, ["1", "4", "|"], "in:1:")
+
+
+def test_strict_sends_nothing_past_a_bad_row(replay, server):
+    status, out, errors = replay(server, "O,1,B,1,5\nC,1\nO,x\nO,2,B,1,5\n", "--strict")
+    assert (status, out, len(errors)) == (1, "X,1\n", 1)
+    assert server.connect().ask("STATS")[0].startswith("EXCHANGE,orders=1,")
+
+
+def test_a_pipe(match, server):
+    result = tradepit("replay", "-", "--port", server.port, input=everything_at_once("words"))
+    assert (result.returncode, result.stdout.decode()) == (0, match(save("words")).out)
+
+
+def test_no_server_is_one_line(run):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        port = unused.getsockname()[1]
+        status, _, [error] = run("replay", "C,1\n", "--host", "127.0.0.1", "--port", port)
+    assert status == 1
+    assert "no server" in error
+
+
+def test_a_server_that_dies_is_one_line(server, tmp_path):
+    (tmp_path / "in").write_text("".join(f"O,{n},B,1,5\nC,{n}\n" for n in range(100_000)))
+    command = [*TRADEPIT, "replay", tmp_path / "in", "--port", str(server.port)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.readline() == b"X,0\n"
+        server.kill()  # the unread pipe holds replay back until now
+        _, errors = process.communicate()
+    assert process.returncode == 1
+    assert errors.endswith(b"the connection was lost\n")
+    assert errors.count(b"\n") == 1

@@ -1,0 +1,83 @@
+"""Pipes and terminals, which need a process of its own."""
+
+import os
+import pty
+import select
+import subprocess
+import sys
+from subprocess import DEVNULL, PIPE
+
+import pytest
+
+from tests.processes import PATIENCE_S, TRADEPIT, tradepit
+
+
+@pytest.mark.parametrize(
+    ("rows", "answer"),
+    [
+        (b"O,7,B,1,5\nC,7\n", b"X,7\n"),
+        (b"limit buy 1 5\rmarket sell 1\r", b"match 2 1 1 5.00\n"),
+        (b"id;side;price;qty\na;B;5;1\nb;S;5;1\n", b"trade b,a,5,1\n"),
+    ],
+)
+def test_a_slow_pipe_is_answered_as_it_goes(rows, answer):
+    with subprocess.Popen([*TRADEPIT, "match"], stdin=PIPE, stdout=PIPE, bufsize=0) as process:
+        for byte in rows:
+            process.stdin.write(bytes([byte]))
+        assert process.stdout.readline() == answer
+    assert process.returncode == 0
+
+
+def test_a_closed_pipe_ends_quietly(tmp_path):
+    (tmp_path / "in").write_text("O,7,B,1,5\nC,7\n" * 100_000)
+    with subprocess.Popen([*TRADEPIT, "match", tmp_path / "in"], stdout=PIPE, stderr=PIPE) as run:
+        assert run.stdout.readline() == b"X,7\n"
+        run.stdout.close()
+        assert [line for line in run.stderr if b"not compiled" not in line] == []
+    assert run.returncode == 0
+
+
+def test_a_line_without_end_is_refused():
+    result = tradepit("match", "/dev/zero")
+    assert result.returncode == 1
+    assert b"a line of over 64 MiB" in result.stderr
+
+
+def test_a_missing_file_is_one_line():
+    result = tradepit("match", "no-such-file")
+    assert result.returncode == 1
+    assert result.stderr.endswith(b"cannot read no-such-file: No such file or directory\n")
+
+
+def test_standard_input_is_not_overwritten(tmp_path):
+    path = tmp_path / "in"
+    path.write_text("C,1\n")
+    with path.open() as file:
+        assert tradepit("match", "-o", path, stdin=file).returncode == 1
+    assert path.read_text() == "C,1\n"
+
+
+def test_a_long_run_shows_progress_on_a_terminal():
+    screen, terminal = pty.openpty()
+    options = {"stdout": DEVNULL, "stderr": terminal, "env": {**os.environ, "TERM": "xterm"}}
+    with subprocess.Popen([*TRADEPIT, "match"], stdin=PIPE, bufsize=0, **options) as process:
+        shown = b""
+        for _ in range(PATIENCE_S * 20):
+            process.stdin.write(b"C,1\n")
+            if select.select([screen], [], [], 0.05)[0]:
+                shown += os.read(screen, 4096)
+            if b"MB read" in shown:
+                break
+    os.close(screen)
+    os.close(terminal)
+    assert b"MB read" in shown
+    assert process.returncode == 0
+
+
+def test_a_clean_native_file_imports_nothing_slow(tmp_path):
+    (tmp_path / "in").write_text("# today\nO,7,B,1,5\r\n\nC,7\n")
+    script = "import sys; from tradepit_server.cli.main import main; main(); print(*sys.modules)"
+    printed = subprocess.check_output([sys.executable, "-c", script, "match", tmp_path / "in"])
+    words = set(printed.decode().split())
+    assert "X,7" in words
+    assert not words & {"csv", "gzip", "decimal", "datetime", "rich", "asyncio", "msgspec"}
