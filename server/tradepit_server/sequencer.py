@@ -1,9 +1,11 @@
 """The one task that touches the exchange: run a batch, make it durable, then let it out."""
 
 import asyncio
+import logging
 import secrets
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from tradepit_protocol.errors import Failure
@@ -15,10 +17,13 @@ from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.logins import CheckSecret
 from tradepit_server.journal.journal import Deposed, Journal
 
+log = logging.getLogger("tradepit")
+
 T = TypeVar("T")
 Job = tuple[Callable[[Gateway], Any], asyncio.Future[Any]]
 
 _LONGEST_NAP_S = 1  # while something is due, because the wall clock can jump
+_RECOVERING = b"R,0,not-leader,leader= this server has lost touch with the others; try another\n"
 
 
 def wall_clock_us() -> int:
@@ -35,6 +40,7 @@ class Sequencer:
         clock_us: Callable[[], int] = wall_clock_us,
     ) -> None:
         self.observe: Callable[[float, float], None] | None = None  # a batch's and a commit's time
+        self.drop_connections: Callable[[], None] = lambda: None
         self._journal = journal
         self._config = config
         self._check_secret = check_secret
@@ -44,12 +50,13 @@ class Sequencer:
         self._asleep: asyncio.Future[None] | None = None
         self._alarm: asyncio.TimerHandle | None = None
         self._alarm_us = NEVER
-        self._stopping = False
+        self._recovery: asyncio.Timeout | None = None
+        self.stopping = False
         self.gateway = self._gateway_to(exchange)
 
     async def run(self) -> None:
         """Until `stop`. Raises Failure if the journal does."""
-        while not self._stopping or self.gateway.sessions or self._jobs:
+        while not self.stopping or self.gateway.sessions or self._jobs:
             if self._jobs or self.gateway.has_work():
                 await asyncio.sleep(0)  # lets the sockets be read and written
             else:
@@ -57,8 +64,12 @@ class Sequencer:
                 await self._asleep
             try:
                 await self._run_batch()
-            except Deposed:
-                await self._start_over()
+            except Deposed as deposed:
+                await self._start_over(deposed)
+
+    def recovering(self) -> bool:
+        """Whether it turns every client away, until the journal is open again."""
+        return self._recovery is not None
 
     def wake(self) -> None:
         asleep, self._asleep = self._asleep, None
@@ -66,7 +77,10 @@ class Sequencer:
             asleep.set_result(None)
 
     def call(self, job: Callable[[Gateway], T]) -> asyncio.Future[T]:
-        """Run `job` at the end of a batch. Its result is out once that batch is durable."""
+        """Run `job` at the end of a batch. Its result is out once that batch is durable.
+
+        If it raises Deposed, so does the batch.
+        """
         result: asyncio.Future[T] = self._loop.create_future()
         self._jobs.append((job, result))
         self.wake()
@@ -78,7 +92,9 @@ class Sequencer:
 
     def stop(self) -> None:
         """End every session. Lines that have not had their turn get no answer."""
-        self._stopping = True
+        self.stopping = True
+        if self._recovery is not None:
+            self._recovery.reschedule(0)
         for session in self.gateway.sessions:
             self.gateway.hang_up(session)
         self.wake()
@@ -89,15 +105,18 @@ class Sequencer:
         gateway.serve(self._clock_us())
         jobs, self._jobs = self._jobs, []
         outcomes = [_outcome(job, gateway) for job, _ in jobs]
-        batch = gateway.exchange.take_batch()
+        batch = gateway.exchange.take_batch() or self._journal.heartbeat()
         ran = committed = time.perf_counter()
-        if batch is not None:
-            try:
+        try:
+            for outcome in outcomes:
+                if isinstance(outcome, Deposed):
+                    raise outcome
+            if batch is not None:
                 await self._journal.commit(batch)
-            except (Deposed, Failure) as refusal:
-                _settle(jobs, [refusal] * len(jobs))
-                raise
-            committed = time.perf_counter()
+                committed = time.perf_counter()
+        except (Deposed, Failure) as refusal:
+            _settle(jobs, [refusal] * len(jobs))
+            raise
         gateway.release()
         if jobs:
             _settle(jobs, outcomes)
@@ -108,8 +127,8 @@ class Sequencer:
 
     def _take_lead(self, gateway: Gateway) -> None:
         exchange = gateway.exchange
-        missing = _missing_instruments(exchange, self._config)
-        gateway.end_account_sessions()
+        missing = missing_instruments(exchange, self._config)
+        close_account_sessions(gateway)
         gateway.desk.leading = True
         exchange.recording = self._journal.keeps_records
         gateway.desk.begin_change()
@@ -117,18 +136,42 @@ class Sequencer:
         for instrument in missing:
             exchange.add_instrument(instrument)
 
-    async def _start_over(self) -> None:
-        """The engine has run a batch that the log refused, so neither it nor its output counts."""
+    async def _start_over(self, reason: Deposed) -> None:
+        """Neither the engine nor its staged output counts any more, and no client may wait."""
+        log.warning("closing every connection until the log is read again: %s", reason)
         spent = self.gateway
-        for session in list(spent.sessions):
-            session.wire.abort()
-        self.gateway = self._gateway_to(await self._journal.open())
-        for session in list(spent.sessions):  # those that arrived meanwhile
-            session.wire.abort()
-        spent.exchange.engine.close()
+        spent.desk.leading, spent.desk.leader = False, ""
+        self.drop_connections()
+        spent.sessions.clear()
+        turning_away = asyncio.create_task(self._keep_turning_away(spent, reason))
+        try:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(0 if self.stopping else None) as self._recovery:
+                    self.gateway = self._gateway_to(await self._journal.open())
+                    spent.exchange.engine.close()
+        finally:
+            self._recovery = None
+            turning_away.cancel()
+            self._turn_away(spent, reason)
+
+    async def _keep_turning_away(self, spent: Gateway, reason: Deposed) -> None:
+        while True:
+            self._turn_away(spent, reason)
+            self._asleep = self._loop.create_future()
+            await self._asleep
+
+    def _turn_away(self, spent: Gateway, reason: Deposed) -> None:
+        jobs, self._jobs = self._jobs, []
+        _settle(jobs, [Deposed(*reason.args)] * len(jobs))
+        spent.turns.queue.clear()
+        while spent.sessions:
+            session = spent.sessions.pop()
+            session.ending = True
+            session.wire.send(_RECOVERING)
+            session.wire.finish()
 
     def _gateway_to(self, exchange: Exchange) -> Gateway:
-        _missing_instruments(exchange, self._config)  # a standby, too, refuses a wrong config
+        missing_instruments(exchange, self._config)  # a standby, too, refuses a wrong config
         archive = self._journal.archive
         return Gateway(exchange, self._config, archive, self._check_secret, self.wake)
 
@@ -144,8 +187,15 @@ class Sequencer:
         self.wake()
 
 
-def _missing_instruments(exchange: Exchange, config: Config) -> list[Instrument]:
-    """Those in the config that are not listed yet."""
+def close_account_sessions(gateway: Gateway) -> None:
+    """At once: a report of the next history, counted under this one, would bar their resume."""
+    gateway.end_account_sessions()
+    for session in [session for session in gateway.sessions if session.ending]:
+        gateway.end(session)
+
+
+def missing_instruments(exchange: Exchange, config: Config) -> list[Instrument]:
+    """Those in the config that are not listed yet. Raises Failure if the two contradict."""
     stored = exchange.engine.instruments
     configured = config.instruments()
     if not stored.listed:

@@ -13,7 +13,7 @@ from tradepit_server.net.connection import Connection
 from tradepit_server.net.connections import Connections
 from tradepit_server.net.doorman import Doorman
 from tradepit_server.net.listening import BACKLOG
-from tradepit_server.sequencer import Sequencer
+from tradepit_server.sequencer import Sequencer, missing_instruments
 
 GOODBYE_S = 5  # how long a stopping server waits for clients to read what they are owed
 
@@ -27,6 +27,7 @@ class Server:
         self.doorman = doorman
         self.sequencer = sequencer
         self.connections = Connections(sequencer, config.limits)
+        sequencer.drop_connections = self._drop_connections
         self._listeners: list[asyncio.Server] = []
         self._failed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._sequencing = self._watched(sequencer.run())
@@ -58,6 +59,7 @@ class Server:
         self._stop_listening()
         self.sequencer.stop()
         await self.until(asyncio.shield(self._sequencing))
+        await self.journal.resign()
         await self.connections.close(GOODBYE_S)
 
     async def abort(self) -> None:
@@ -67,6 +69,10 @@ class Server:
         for task in (self._journaling, self._sequencing):
             task.cancel()
         await asyncio.gather(self._journaling, self._sequencing, return_exceptions=True)
+
+    def _drop_connections(self) -> None:
+        for connection in list(self.connections.open):
+            connection.abort()
 
     def _stop_listening(self) -> None:
         self.connections.stopping = True
@@ -93,6 +99,7 @@ async def running(journal: Journal, config: Config) -> AsyncIterator[Server]:
         server = Server(sequencer, journal, config, doorman)
         try:
             await server.until(journal.start(sequencer))
+            missing_instruments(sequencer.gateway.exchange, config)  # raises for a standby too
             yield server
             await server.stop()
             clean = True

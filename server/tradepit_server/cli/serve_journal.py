@@ -2,6 +2,7 @@
 
 import argparse
 
+from tradepit_server.cli import serve_cluster
 from tradepit_server.config import Config
 from tradepit_server.journal.disk import LocalDisk
 from tradepit_server.journal.file_journal import FileJournal
@@ -17,13 +18,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="with --data: sync before every answer, once a second, or only at a snapshot "
         "(default: always)",
     )
+    serve_cluster.add_arguments(parser)
 
 
 def choose(args: argparse.Namespace, config: Config, port: int) -> Journal:
     if args.data == "":
         args.usage_error("--data needs the name of a folder")
+    if args.data and args.nats:
+        args.usage_error("--data and --nats are two places to keep the exchange; give one")
+    if args.sync and not args.data:
+        args.usage_error("--sync goes with --data")
+    if journal := serve_cluster.choose(args, config, port):
+        return journal
     if args.data:
         return FileJournal(LocalDisk(args.data), args.sync or "always", config.journal)
-    if args.sync:
-        args.usage_error("--sync goes with --data")
     return NoJournal(config.limits.max_resend_bytes)

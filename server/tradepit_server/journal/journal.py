@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Deposed(Exception):
-    """Another server has taken the log, so the batch in hand never happened."""
+    """This server's exchange may differ from the log, and must be recovered. The text says why."""
 
 
 class Journal(ABC):
@@ -38,6 +38,13 @@ class Journal(ABC):
 
         Until this returns, the exchange stays as the batch left it.
         """
+
+    def heartbeat(self) -> Batch | None:
+        """Committed in place of a batch that changed nothing, to prove that this server leads."""
+        return None
+
+    async def resign(self) -> None:  # noqa: B027
+        """The last batch of a clean stop is committed."""
 
     @abstractmethod
     async def close(self, clean: bool) -> None:

@@ -1,0 +1,185 @@
+"""A connection to NATS that moves to another node as soon as its own fails.
+
+nats-py would reconnect by itself, but one node at a time, to addresses that it was not given,
+and only after minutes where a node is frozen or has lost its peers.
+"""
+
+import asyncio
+import logging
+import os
+import random
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from time import monotonic
+
+from nats import errors
+from nats.aio.client import Client
+from nats.js.errors import APIError
+
+from tradepit_server.cluster.access import Access, Node
+from tradepit_server.cluster.timing import CONNECT_S, CUT_OFF_S, REQUEST_S
+
+MESSAGE_BYTES = 2**20  # with its headers
+
+_OLDEST_VERSION = (2, 11)  # the first that reads a stream in batches without a consumer
+_HEAD_START_S = 0.05  # of each node over the next
+
+logging.getLogger("nats").setLevel(logging.CRITICAL)  # it logs tracebacks of what we retry
+
+
+class Unavailable(Exception):
+    """NATS did not do it, or did not say so. Trying again may help."""
+
+
+class Unfit(Unavailable):
+    """NATS is there, but waiting will not help until somebody changes a setting."""
+
+
+class Connection:
+    def __init__(self, access: Access) -> None:
+        self.access = access
+        self._nodes = random.sample(access.nodes, len(access.nodes))  # the next to try is first
+        self._client: Client | None = None
+        self._connected_s = 0.0
+        self._lost_s: float | None = None
+        self._closing: set[asyncio.Task[None]] = set()
+
+    def cut_off(self) -> bool:
+        return self._lost_s is not None and monotonic() - self._lost_s > CUT_OFF_S
+
+    @asynccontextmanager
+    async def use(self) -> AsyncIterator[Client]:
+        """Whatever NATS fails to do inside the block is raised as Unavailable."""
+        if self._client is None or not self._client.is_connected:
+            self._drop()
+            self._client = await self._connect()
+        try:
+            yield self._client
+        except (errors.Error, OSError, Unavailable) as error:
+            self.move_on()
+            raise error if isinstance(error, Unavailable) else _explained(error) from None
+        finally:
+            _obey_cancel()
+
+    def move_on(self) -> None:
+        """The node may be the trouble, so try another, unless this one has hardly had a chance."""
+        if monotonic() - self._connected_s >= REQUEST_S:
+            self._drop()
+
+    async def close(self) -> None:
+        self._drop()
+        if self._closing:
+            await asyncio.wait(self._closing)
+
+    def _drop(self) -> None:
+        if self._client is not None:
+            self._discard(self._client)
+        self._client = None
+
+    def _discard(self, client: Client) -> None:
+        async def close() -> None:
+            with suppress(errors.Error, OSError):
+                await asyncio.wait_for(client.close(), REQUEST_S)
+
+        task = asyncio.create_task(close())
+        self._closing.add(task)
+        task.add_done_callback(self._closing.discard)
+
+    async def _connect(self) -> Client:
+        """Tries every node at almost the same time, so that a silent one delays nothing."""
+        began_s = monotonic()
+        clients = {node: Client() for node in self._nodes}
+        attempts = [
+            asyncio.create_task(self._attempt(node, client, place * _HEAD_START_S))
+            for place, (node, client) in enumerate(clients.items())
+        ]
+        faults: list[Unavailable] = []
+        try:
+            for attempt in asyncio.as_completed(attempts):
+                outcome = await attempt
+                if isinstance(outcome, Node):
+                    self._nodes.sort(key=lambda node: node == outcome)
+                    self._connected_s, self._lost_s = monotonic(), None
+                    return clients.pop(outcome)
+                faults.append(outcome)
+        finally:
+            for task in attempts:
+                task.cancel()
+            for client in clients.values():
+                self._discard(client)
+        self._lost_s = self._lost_s or began_s
+        raise max(faults, key=lambda fault: isinstance(fault, Unfit))
+
+    async def _attempt(self, node: Node, client: Client, delay_s: float) -> Node | Unavailable:
+        faults: list[Exception] = []
+
+        async def note(error: Exception) -> None:
+            if not client.is_connected:
+                faults.append(error)
+            elif "permissions violation" in str(error):
+                logging.getLogger("tradepit").warning("%s", error)
+
+        await asyncio.sleep(delay_s)
+        try:
+            async with asyncio.timeout(CONNECT_S):
+                await client.connect(
+                    f"{'tls' if node.tls else 'nats'}://{node.address}",
+                    name="tradepit",
+                    error_cb=note,
+                    allow_reconnect=False,
+                    max_reconnect_attempts=1,
+                    reconnect_time_wait=0,
+                    pending_size=0,  # a publish never waits for the socket
+                    tls=self.access.tls,
+                    **self.access.credentials(node),  # type: ignore[arg-type]
+                )
+        except (errors.Error, OSError, ValueError) as error:
+            return _refusal(node, faults[-1] if faults else error)
+        return _unfit(node, client) or node
+
+
+def _obey_cancel() -> None:
+    """Before Python 3.12, `wait_for` loses a cancel that comes together with the reply."""
+    task = asyncio.current_task()
+    if task is not None and task.cancelling():
+        raise asyncio.CancelledError
+
+
+def _unfit(node: Node, client: Client) -> Unfit | None:
+    version = client.connected_server_version
+    if (version.major, version.minor) < _OLDEST_VERSION:
+        return Unfit(
+            f"NATS at {node.address} is {version.major}.{version.minor}; use 2.11 or later"
+        )
+    if client.max_payload < MESSAGE_BYTES:
+        return Unfit(f"NATS at {node.address} must have a max_payload of 1MB or more")
+    return None
+
+
+def _refusal(node: Node, error: Exception) -> Unavailable:
+    if "authorization violation" in str(error).lower():
+        return Unfit(
+            f"NATS at {node.address} refuses the login; "
+            "check TRADEPIT_NATS_USER and TRADEPIT_NATS_PASSWORD"
+        )
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return Unfit(
+            f"the certificate of NATS at {node.address} is not trusted "
+            f"({error.verify_message}); SSL_CERT_FILE can name a private CA"
+        )
+    if isinstance(error, errors.SecureConnWantedError):
+        return Unfit(f"NATS at {node.address} does not speak TLS")
+    return _explained(error)
+
+
+def _explained(error: Exception) -> Unavailable:
+    if isinstance(error, APIError) and error.description:
+        return Unavailable(error.description)
+    if isinstance(error, APIError | errors.NoRespondersError):
+        return Unavailable("JetStream does not answer")
+    if isinstance(error, TimeoutError):
+        return Unavailable("no answer in time")
+    if isinstance(error, ConnectionError) and error.errno:
+        return Unavailable(os.strerror(error.errno).lower())
+    return Unavailable(str(error).removeprefix("nats: ") or "the connection broke")

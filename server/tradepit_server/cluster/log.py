@@ -1,0 +1,109 @@
+"""The stream as a log: append behind a known entry, and read from any entry on.
+
+It is read without a consumer. One would die with its node, and replacing it takes an election.
+"""
+
+import json
+from typing import NamedTuple
+
+from nats.js.errors import APIError
+
+from tradepit_protocol.errors import Failure
+from tradepit_server.cluster.connection import MESSAGE_BYTES, Connection, Unavailable
+from tradepit_server.cluster.entry import Entry, read_entry
+from tradepit_server.cluster.streams import Lost, Names
+from tradepit_server.cluster.timing import REQUEST_S, SLOWEST_BYTES_PER_S
+from tradepit_server.exchange.records import BadRecord
+from tradepit_server.journal.frame import ORIGIN, Link
+
+FETCH_ENTRIES = 1000
+FETCH_BYTES = 2**20
+
+_HEADER_BYTES = 1024  # NATS counts them, and closes a connection that passes its limit
+_WRONG_LAST_SEQUENCE = (10071, 10164)
+
+
+class Stored(NamedTuple):
+    number: int
+    data: bytes
+
+    def entry(self) -> Entry:
+        try:
+            return read_entry(self.number, self.data)
+        except BadRecord as bad:
+            raise Lost(f"batch {self.number} cannot be used: {bad}") from None
+
+
+class Log:
+    def __init__(self, connection: Connection, names: Names) -> None:
+        self.connection = connection
+        self.names = names
+        self.newest = 0  # the highest number that is known to be stored
+
+    async def offer(self, entry: Entry) -> bool:
+        """False if another entry is in its place, or on its way there. This is the only fence."""
+        if len(entry.data) > MESSAGE_BYTES - _HEADER_BYTES:
+            raise Failure(f"a batch of {len(entry.data)} bytes is more than NATS takes")
+        async with self.connection.use() as client:
+            try:
+                await client.jetstream().publish(
+                    self.names.log,
+                    entry.data,
+                    timeout=REQUEST_S + len(entry.data) / SLOWEST_BYTES_PER_S,
+                    headers={"Nats-Expected-Last-Sequence": str(entry.after.number)},
+                )
+            except APIError as error:
+                if error.err_code not in _WRONG_LAST_SEQUENCE:
+                    raise
+                self.connection.move_on()  # it may be a node that does not know it was replaced
+                return False
+        return True
+
+    async def fetch(self, first: int, most: int = FETCH_ENTRIES) -> list[Stored]:
+        """From `first` on, or from the oldest that is kept. The replica that answers may lag."""
+        asked = {"seq": first, "next_by_subj": self.names.log}
+        request = json.dumps({**asked, "batch": most, "max_bytes": FETCH_BYTES}).encode()
+        found: list[Stored] = []
+        async with self.connection.use() as client:
+            inbox = await client.subscribe(client.new_inbox())
+            await client.publish(f"$JS.API.DIRECT.GET.{self.names.stream}", request, inbox.subject)
+            try:
+                while True:
+                    reply = await inbox.next_msg(REQUEST_S)
+                    head = reply.headers or {}
+                    if "Nats-Sequence" not in head:
+                        break
+                    found.append(Stored(int(head["Nats-Sequence"]), reply.data))
+            finally:
+                if client.is_connected:
+                    await inbox.unsubscribe()
+            if head.get("Status") not in ("204", "404"):  # the end, and nothing there
+                raise Unavailable("the stream does not answer")
+        if found:
+            self.newest = max(self.newest, found[-1].number + int(head.get("Nats-Num-Pending", 0)))
+        return found
+
+    async def entry(self, number: int) -> Entry:
+        """One that was stored."""
+        found = await self.fetch(number, 1)
+        if not found:
+            self.connection.move_on()
+            raise Unavailable(f"batch {number} is not on the node that answers")
+        if found[0].number != number:
+            raise Lost(f"batch {number} is missing")
+        return found[0].entry()
+
+    async def successor(self, tip: Link) -> Entry | None:
+        """Raises Lost unless `tip` is still in the log.
+
+        The fence compares only numbers, which another log, restored or new, has too.
+        """
+        if tip != ORIGIN and (await self.entry(tip.number)).link != tip:
+            raise Lost(f"batch {tip.number} is not the one that this server has")
+        found = await self.fetch(tip.number + 1, 1)
+        return found[0].entry() if found else None
+
+    async def pulse(self, writer: str) -> None:
+        """Tells the standbys, without a quorum, that the leader is alive and waits for NATS."""
+        async with self.connection.use() as client:
+            await client.publish(self.names.live, writer.encode())

@@ -1,0 +1,89 @@
+"""This server's copy of the exchange, and how far along the log it is."""
+
+from collections import Counter
+
+import msgspec
+
+from tradepit_server.cluster.entry import Entry, Note
+from tradepit_server.cluster.streams import Lost
+from tradepit_server.exchange import snapshot
+from tradepit_server.exchange.envelope import unwrap, wrap
+from tradepit_server.exchange.exchange import Batch, Exchange
+from tradepit_server.exchange.records import BadRecord
+from tradepit_server.exchange.replay import replay
+from tradepit_server.journal.archive import MemoryArchive
+from tradepit_server.journal.frame import ORIGIN, Link
+
+_KIND = b"TPITJOIN"
+_ENTRY_BYTES = 512  # what any entry costs to keep and to read, so that heartbeats count too
+
+Pages = list[tuple[str, int, bytearray]]  # an account, its first report's number, and the lines
+
+
+class _Packed(msgspec.Struct):
+    tip: Link
+    exchange: bytes
+    reports: Pages
+
+
+class PortableArchive(MemoryArchive):
+    def pages(self) -> Pages:
+        """Oldest first."""
+        places: Counter[str] = Counter()
+        pages: Pages = []
+        for account in self._ages:
+            page = self._pages[account][places[account]]
+            places[account] += 1
+            pages.append((account, page.first, page.lines))
+        return pages
+
+
+class Replica:
+    def __init__(self, exchange: Exchange, tip: Link, max_resend_bytes: int) -> None:
+        self.exchange = exchange
+        self.archive = PortableArchive(max_resend_bytes)
+        self.tip = tip
+        self.note = Note("", "", "", 0)  # the tip's
+        self.bytes_since_snapshot = 0
+
+    @staticmethod
+    def empty(max_resend_bytes: int) -> "Replica":
+        return Replica(snapshot.new_exchange(), ORIGIN, max_resend_bytes)
+
+    @staticmethod
+    def unpack(data: bytes, max_resend_bytes: int) -> "Replica":
+        try:
+            packed = msgspec.msgpack.decode(unwrap(_KIND, data), type=_Packed)
+            replica = Replica(snapshot.restore(packed.exchange), packed.tip, max_resend_bytes)
+        except (BadRecord, msgspec.DecodeError) as bad:
+            raise Lost(str(bad)) from None
+        for account, first, lines in packed.reports:
+            replica.archive.add_lines(account, first, bytes(lines))
+        return replica
+
+    def pack(self) -> bytes:
+        """The kept reports travel too, so that `from=N` outlives the log."""
+        packed = _Packed(self.tip, snapshot.take(self.exchange), self.archive.pages())
+        return wrap(_KIND, msgspec.msgpack.encode(packed))
+
+    def apply(self, entry: Entry) -> None:
+        """Another server's entry. After Lost, the exchange is of no use."""
+        number = self.tip.number + 1
+        if entry.link.number != number:
+            raise Lost(f"batch {number} is missing")
+        if entry.after != self.tip:
+            raise Lost(f"batch {number} does not follow the batch before it")
+        try:
+            batch = replay(self.exchange, entry.records, entry.digest) if entry.records else None
+        except BadRecord as bad:
+            raise Lost(f"batch {number} cannot be used: {bad}") from None
+        self.advance(entry, batch)
+
+    def advance(self, entry: Entry, batch: Batch | None) -> None:
+        """The entry is stored, and the exchange has run it."""
+        if batch is not None:
+            self.archive.add(batch)
+        if entry.note.snapshot != self.note.snapshot:
+            self.bytes_since_snapshot = 0
+        self.bytes_since_snapshot += len(entry.records) + _ENTRY_BYTES
+        self.tip, self.note = entry.link, entry.note

@@ -1,0 +1,125 @@
+"""Creates an exchange's two streams, and refuses one whose settings could lose data."""
+
+from dataclasses import dataclass
+
+from nats.js import JetStreamContext, api
+from nats.js.errors import APIError, NotFoundError
+
+from tradepit_protocol.errors import Failure
+from tradepit_server.cluster.connection import MESSAGE_BYTES, Unavailable
+from tradepit_server.cluster.timing import SILENCE_S
+
+REPLICAS = 3
+
+_NOT_CLUSTERED = 10074
+_NO_PEERS = 10005
+
+
+class Lost(Exception):
+    """NATS lacks something that it had, or has it damaged."""
+
+
+@dataclass(frozen=True)
+class Names:
+    stream: str  # and the bucket of its snapshots
+
+    @property
+    def log(self) -> str:
+        return f"tradepit.{self.stream}.log"
+
+    @property
+    def live(self) -> str:
+        """Where JetStream repeats each batch once it is stored."""
+        return f"tradepit.{self.stream}.live"
+
+    @property
+    def bucket_stream(self) -> str:
+        return f"OBJ_{self.stream}"
+
+
+async def prepare(js: JetStreamContext, names: Names, expected: bool) -> api.StreamInfo:
+    """The log as a quorum knows it. A missing one is created, unless it is `expected`."""
+    bucket, log = await _find(js, names.bucket_stream), await _find(js, names.stream)
+    if log is None:
+        if expected:
+            raise Lost("it is gone; NATS was emptied, and a restart begins a new exchange")
+        if bucket is not None and bucket.state.messages:
+            raise Lost("it is gone but its snapshots are not; restore it, or delete their bucket")
+        log = await _create(js, names)
+    _require(log, _log_needs(log.config, names))
+    if bucket is None:
+        await js.create_object_store(names.stream, replicas=log.config.num_replicas or 1)
+    else:
+        _require(bucket, {})
+    if not _has_quorum(log):
+        raise Unavailable("the stream has no quorum")
+    return log
+
+
+async def _find(js: JetStreamContext, stream: str) -> api.StreamInfo | None:
+    try:
+        return await js.stream_info(stream)
+    except NotFoundError:
+        return None
+
+
+async def _create(js: JetStreamContext, names: Names, replicas: int = REPLICAS) -> api.StreamInfo:
+    try:
+        return await js.add_stream(
+            name=names.stream,
+            subjects=[names.log],
+            storage=api.StorageType.FILE,
+            num_replicas=replicas,
+            allow_direct=True,
+            deny_delete=True,
+            republish=api.RePublish(src=names.log, dest=names.live),
+        )
+    except APIError as error:
+        if error.err_code == _NOT_CLUSTERED and replicas > 1:
+            return await _create(js, names, 1)
+        if error.err_code == _NO_PEERS:
+            raise Unavailable(f"a new stream needs {REPLICAS} nodes up, with room") from None
+        raise
+
+
+def _log_needs(config: api.StreamConfig, names: Names) -> dict[str, bool]:
+    repeat = config.republish or api.RePublish()
+    return {
+        f"the one subject {names.log}": config.subjects == [names.log],
+        f"republish to {names.live}": repeat.dest == names.live and not repeat.headers_only,
+        "allow_direct": bool(config.allow_direct),
+        "no allow_rollup_hdrs": not config.allow_rollup_hdrs,
+    }
+
+
+def _require(stream: api.StreamInfo, further: dict[str, bool]) -> None:
+    config = stream.config
+    clustered = stream.cluster is not None and bool(stream.cluster.name)
+    limits = ("max_age", "max_msgs", "max_bytes", "max_msgs_per_subject")
+    unwanted = ("no_ack", "sealed", "mirror", "sources", "subject_transform", "allow_msg_ttl")
+    needs = {
+        "storage file": config.storage == api.StorageType.FILE,
+        "retention limits": config.retention == api.RetentionPolicy.LIMITS,
+        f"num_replicas {REPLICAS} or more": not clustered or (config.num_replicas or 1) >= REPLICAS,
+        "no async persist_mode": config.persist_mode != api.PersistMode.ASYNC,
+        "no max_msg_size under 1MB": not 0 < (config.max_msg_size or 0) < MESSAGE_BYTES,
+        **{f"no {limit}": (getattr(config, limit) or 0) <= 0 for limit in limits},
+        **{f"no {setting}": not getattr(config, setting) for setting in unwanted},
+        **further,
+    }
+    if unmet := [need for need, met in needs.items() if not met]:
+        raise Failure(
+            f"the NATS stream {config.name} could lose orders as it is set up; "
+            f"it needs {', '.join(unmet)}; change it, or choose another --stream"
+        )
+
+
+def _has_quorum(stream: api.StreamInfo) -> bool:
+    """A node that has lost its peers answers as the leader for some seconds, with old news."""
+    replicas = stream.config.num_replicas or 1
+    if replicas == 1:
+        return True
+    if stream.cluster is None or not stream.cluster.leader:
+        return False
+    peers = stream.cluster.replicas or []
+    return 1 + sum(0 < (peer.active or 0) < SILENCE_S * 1e9 for peer in peers) > replicas // 2
