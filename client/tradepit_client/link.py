@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.instruments import NAME_RULE, is_name
 
-OPEN_TIMEOUT_S = 10.0
-LOGIN_TIMEOUT_S = 60.0  # checking a secret is slow on purpose, and logins queue for it
+OPEN_TIMEOUT_S = 20.0  # to connect, and as long again to log in
 MAX_REPORT_BYTES = 1 << 20  # the longest is a B line of 1,000 levels a side, under 100 KiB
 
 
@@ -67,12 +66,12 @@ class Link:
 
 async def open_link(target: Target, *login_options: str, timeout_s: float = OPEN_TIMEOUT_S) -> Link:
     """Raises Failure: Unreachable where no server answers, LoginRefused where one says no."""
-    login = _login_line(target, login_options)
+    login = login_line(target, login_options)
     link = await _open(target, timeout_s)
     if target.account is None:
         return link
     try:
-        await _log_in(link, target.account, login)
+        await _log_in(link, target.account, login, timeout_s)
     except BaseException:
         link.writer.transport.abort()
         raise
@@ -84,12 +83,17 @@ def settings(fields: list[str]) -> dict[str, str]:
     return dict(field.split("=", 1) for field in fields if "=" in field)
 
 
+def read_reject(fields: list[str]) -> Rejected:
+    return Rejected(printable(fields[2]), printable(",".join(fields[3:])))
+
+
 def printable(text: str) -> str:
     """Text from a server, made harmless to a terminal."""
     return "".join(c if c.isprintable() else "?" for c in text)
 
 
-def _login_line(target: Target, options: tuple[str, ...]) -> bytes:
+def login_line(target: Target, options: tuple[str, ...] = ()) -> bytes:
+    """Raises Failure for a name or a secret that a line cannot carry."""
     if target.account is None:
         return b""
     if not is_name(target.account):
@@ -139,17 +143,17 @@ def _explain(error: OSError | UnicodeError, target: Target) -> str:
     return f"no server at {target.address}: {reason or error}"
 
 
-async def _log_in(link: Link, account: str, login: bytes) -> None:
+async def _log_in(link: Link, account: str, login: bytes, timeout_s: float) -> None:
     link.writer.write(login)
     link.lines_sent += 1
     try:
-        async with asyncio.timeout(LOGIN_TIMEOUT_S):
+        async with asyncio.timeout(timeout_s):
             fields = [""]
             while fields[0] not in ("OK", "R"):
                 line = await link.reader.readuntil()
-                fields = printable(line.decode(errors="replace").strip()).split(",")
+                fields = line.decode(errors="replace").strip().split(",")
         if fields[0] == "R":
-            raise LoginRefused(account, Rejected(fields[2], ",".join(fields[3:])))
+            raise LoginRefused(account, read_reject(fields))
         answer = settings(fields)
         link.next_report = int(answer["next-report"])
         link.next_ref = int(answer["next-ref"])

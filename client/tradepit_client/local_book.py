@@ -1,0 +1,105 @@
+"""A copy of one book, order by order, kept from the `orders` feed."""
+
+import operator
+from decimal import Context, Decimal
+from functools import reduce
+from itertools import islice
+
+from sortedcontainers import SortedDict
+
+from tradepit_client.errors import ConnectionLost
+from tradepit_client.stream import Backlog
+from tradepit_client.values import SIDES, Book, Level, Side
+
+Queue = dict[int, Decimal]  # quantities by order id, first in line first
+
+_EXACT = Context(prec=40)  # whatever precision the caller has chosen
+
+
+class LocalBook:
+    """It moves a whole command at a time. Once its feed has ended, reading it raises."""
+
+    def __init__(self, symbol: str, copy: "Copy", changes: Backlog[int]) -> None:
+        self.symbol = symbol
+        self._copy = copy
+        self._changes = changes
+
+    @property
+    def seq(self) -> int:
+        return self._current().seq
+
+    def top(self, depth: int = 5) -> Book:
+        """The levels that BOOK gave at this `seq`. The feed does not carry the phase."""
+        return Book(self.symbol, self.seq, self._levels("buy", depth), self._levels("sell", depth))
+
+    def queue(self, side: Side, price: Decimal | int | str) -> dict[int, Decimal]:
+        """The visible quantity of each order at a price, by id, first in line first."""
+        return dict(self._current().sides[side].get(Decimal(price), {}))
+
+    async def changed(self) -> None:
+        """Wait until the book is newer than when this last returned."""
+        try:
+            await self._changes.take()
+        except StopAsyncIteration:
+            self._current()
+
+    def _levels(self, side: Side, depth: int) -> tuple[Level, ...]:
+        levels = self._current().sides[side]
+        prices = islice(reversed(levels) if side == "buy" else levels, operator.index(depth))
+        return tuple(Level(reduce(_EXACT.add, levels[price].values()), price) for price in prices)
+
+    def _current(self) -> "Copy":
+        if self._changes.ended:
+            raise ConnectionLost(f"the local book of {self.symbol} is no longer fed")
+        return self._copy
+
+
+class Copy:
+    def __init__(self) -> None:
+        self.seq = 0
+        self.sides: dict[Side, SortedDict[Decimal, Queue]] = {
+            "buy": SortedDict(),
+            "sell": SortedDict(),
+        }
+        self._places: dict[int, tuple[Side, Decimal]] = {}
+        self._changes: list[list[str]] = []  # of a command whose end has not come
+        self._number: int | None = None  # of the last line; None within a snapshot
+
+    def read(self, fields: list[str]) -> int | None:
+        """Returns the book's seq if the line completes a command."""
+        if fields[0] != "E":
+            return None
+        number, change = int(fields[2]), fields[3:]
+        if change[0] == "clear":
+            self._number = None
+        elif self._number is not None:
+            self._number += 1
+            if number != self._number:
+                raise ValueError("a line of the feed is missing")
+        if change[0] != "end":
+            self._changes.append(change)
+            return None
+        for earlier in self._changes:
+            self._apply(earlier)
+        self._changes.clear()
+        self._number, self.seq = number, int(change[1])
+        return self.seq
+
+    def _apply(self, change: list[str]) -> None:
+        match change:
+            case ["clear", *_]:
+                self._places.clear()
+                for levels in self.sides.values():
+                    levels.clear()
+            case ["add", order_id, letter, quantity, limit, *_]:
+                side, price = self._places[int(order_id)] = SIDES[letter], Decimal(limit)
+                self.sides[side].setdefault(price, {})[int(order_id)] = Decimal(quantity)
+            case ["size", order_id, quantity, *_]:
+                side, price = self._places[int(order_id)]
+                self.sides[side][price][int(order_id)] = Decimal(quantity)
+            case ["remove", order_id, *_]:
+                side, price = self._places.pop(int(order_id))
+                queue = self.sides[side][price]
+                del queue[int(order_id)]
+                if not queue:
+                    del self.sides[side][price]

@@ -1,0 +1,174 @@
+"""What the exchange says, as values. Each `read` takes a line's fields and ignores extra ones."""
+
+from decimal import Decimal
+from typing import Literal, Self
+
+from msgspec import Struct
+
+from tradepit_client.link import settings
+
+Side = Literal["buy", "sell"]
+SIDES: dict[str, Side] = {"B": "buy", "S": "sell"}
+OPPOSITE: dict[Side, Side] = {"buy": "sell", "sell": "buy"}
+
+
+class Value(Struct, frozen=True):
+    pass
+
+
+class Accepted(Value, frozen=True):
+    ref: int | None
+    id: int
+
+    @classmethod
+    def read(cls, fields: list[str]) -> Self:
+        return cls(_ref(fields[1]), int(fields[2]))
+
+
+class Trade(Value, frozen=True):
+    id: int
+    maker_side: Side
+    maker_id: int
+    taker_id: int
+    quantity: Decimal
+    price: Decimal
+    symbol: str
+
+    @classmethod
+    def read(cls, fields: list[str], first_symbol: str) -> Self:
+        _, trade_id, side, maker, taker, quantity, price, *rest = fields
+        symbol = rest[0] if rest and "=" not in rest[0] else first_symbol
+        amounts = Decimal(quantity), Decimal(price)
+        return cls(int(trade_id), SIDES[side], int(maker), int(taker), *amounts, symbol)
+
+
+class Cancelled(Value, frozen=True):
+    id: int
+
+
+class Amended(Value, frozen=True):
+    id: int
+    quantity: Decimal
+    price: Decimal
+
+    @classmethod
+    def read(cls, fields: list[str]) -> Self:
+        return cls(int(fields[1]), Decimal(fields[2]), Decimal(fields[3]))
+
+
+class Dropped(Value, frozen=True):
+    id: int
+    quantity: Decimal
+    reason: str
+
+
+class Triggered(Value, frozen=True):
+    id: int
+
+
+Event = Accepted | Trade | Cancelled | Amended | Dropped | Triggered
+REPORT_KINDS = frozenset("ATXUDG")
+
+
+class Report(Value, frozen=True):
+    """One of an owner's reports, which are numbered from 1. `line` is as the server sent it."""
+
+    number: int
+    event: Event
+    line: str
+
+
+def read_event(fields: list[str], first_symbol: str) -> Event:
+    """Any line of the REPORT_KINDS."""
+    match fields[0]:
+        case "A":
+            return Accepted.read(fields)
+        case "T":
+            return Trade.read(fields, first_symbol)
+        case "X":
+            return Cancelled(int(fields[1]))
+        case "U":
+            return Amended.read(fields)
+        case "D":
+            return Dropped(int(fields[1]), Decimal(fields[2]), fields[3])
+        case _:
+            return Triggered(int(fields[1]))
+
+
+class Fill(Value, frozen=True):
+    """My side of a trade."""
+
+    trade_id: int
+    order_id: int
+    side: Side
+    symbol: str
+    quantity: Decimal
+    price: Decimal
+    maker: bool
+
+
+class Level(Value, frozen=True):
+    quantity: Decimal
+    price: Decimal
+
+
+class Book(Value, frozen=True):
+    """The top of a book, best price first."""
+
+    symbol: str
+    seq: int
+    bids: tuple[Level, ...]
+    asks: tuple[Level, ...]
+    phase: str = "open"
+    indicative: Decimal | None = None
+
+    @classmethod
+    def read(cls, fields: list[str]) -> Self:
+        _, symbol, seq, bids, asks, *rest = fields
+        extra = settings(rest)
+        indicative = Decimal(extra["indicative"]) if "indicative" in extra else None
+        phase = extra.get("phase", "open")
+        return cls(symbol, int(seq), _levels(bids), _levels(asks), phase, indicative)
+
+
+class OpenOrder(Value, frozen=True):
+    ref: int | None
+    id: int
+    side: Side
+    symbol: str
+    quantity: Decimal
+    price: Decimal | str  # a waiting stop may have MKT or BEST
+    options: tuple[str, ...]
+
+    @classmethod
+    def read(cls, fields: list[str]) -> Self:
+        _, ref, order_id, side, symbol, quantity, price, *options = fields
+        amounts = Decimal(quantity), price if price.isalpha() else Decimal(price)
+        return cls(_ref(ref), int(order_id), SIDES[side], symbol, *amounts, tuple(options))
+
+
+class Position(Value, frozen=True):
+    quantity: Decimal
+    cash: Decimal
+
+
+class Symbol(Value, frozen=True):
+    name: str
+    price_decimals: int
+    quantity_decimals: int
+    matching: str
+    phase: str
+
+    @classmethod
+    def read(cls, fields: list[str]) -> Self:
+        given = settings(fields)
+        decimals = int(given["price_decimals"]), int(given["quantity_decimals"])
+        return cls(fields[1], *decimals, given["matching"], given["phase"])
+
+
+def _ref(text: str) -> int | None:
+    return int(text) if text else None
+
+
+def _levels(text: str) -> tuple[Level, ...]:
+    return tuple(Level(*map(Decimal, level.split("@"))) for level in text.split())
