@@ -1,0 +1,180 @@
+"""Times a flow against anything that answers each line: a tradepit server, or an echo."""
+
+import asyncio
+import math
+import time
+from dataclasses import dataclass
+
+from hdrh.histogram import HdrHistogram  # type: ignore[import-untyped]
+
+from tradepit_client.link import Link, printable
+from tradepit_client.load.flow import Flow
+from tradepit_client.load.sender import FULL, Sender
+from tradepit_client.load.tally import Durations, Tally, Window
+from tradepit_protocol.errors import Failure
+
+PATIENCE_S = 30.0  # for a server that answers nothing
+_SPIN_NS = 1_500_000  # timers move in milliseconds, so the end of a wait is spent polling
+_LONGEST_NS = 86_400 * 10**9
+_PERCENTILES = {"p50": 50.0, "p99": 99.0, "p99.9": 99.9, "max": 100.0}
+
+
+@dataclass(frozen=True)
+class Plan:
+    rate: float = 0  # lines a second over all connections; 0 is as fast as they are answered
+    lines: int | None = None
+    duration_s: float = math.inf
+
+
+@dataclass(frozen=True)
+class Timing:
+    commands: int
+    seconds: float
+    per_second: float
+    latency_us: dict[str, float]
+    send_lag_us: dict[str, float] | None  # the generator's own part of that, with a rate
+    generator_cpu: float  # as a share of one core
+    generator_limited: bool
+    late: int
+    rejected: int
+    first_reject: str | None
+
+
+class Driver:
+    """Borrows idle links, one for each of the flow's traders. `answers` is from `tally`."""
+
+    def __init__(self, links: list[Link], flow: Flow, plan: Plan, answers: bytes) -> None:
+        self._links = links
+        self._plan = plan
+        self._tally = Tally(answers)
+        self._transports = [link.writer.transport for link in links]
+        self._sender = Sender(flow, [t.write for t in self._transports], self._tally, plan.rate)
+        if plan.lines is not None:
+            self._sender.total = plan.lines
+        elif plan.rate and plan.rate * plan.duration_s < int(self._sender.total):
+            self._sender.total = math.ceil(round(plan.rate * plan.duration_s, 6))
+        self._loop = asyncio.get_running_loop()
+        self._done = asyncio.Event()
+        self._failure: Failure | None = None
+        self._end_ns = math.inf
+        self._next_round: asyncio.Handle | None = None
+
+    async def run(self) -> Timing:
+        pairs = zip(self._links, self._sender.windows, strict=True)
+        loans = [_Loan(self, link, window) for link, window in pairs]
+        cpu_s = time.process_time()
+        self._sender.start_ns = time.perf_counter_ns()
+        self._end_ns = int(self._sender.start_ns) + self._plan.duration_s * 1e9
+        try:
+            self._round()
+            await self._wait()
+        finally:
+            self._done.set()
+            for loan in loans:
+                loan.give_back()
+        if self._failure is not None:
+            raise self._failure
+        return self._timing(time.process_time() - cpu_s)
+
+    def stop(self) -> None:
+        """Send no more. `run` returns once all that was sent is answered."""
+        self._sender.total = self._tally.sent
+        if self._tally.answered == self._tally.sent:
+            self._done.set()
+
+    def fail(self, failure: Failure) -> None:
+        self._failure = self._failure or failure
+        self._done.set()
+
+    def heard(self) -> None:
+        if self._next_round is None:
+            self._next_round = self._loop.call_soon(self._round)
+
+    def _round(self) -> None:
+        self._next_round = None
+        if self._done.is_set():
+            return
+        last = time.perf_counter_ns() >= self._end_ns  # so this round sends all that was due
+        try:
+            wait_ns = int(self._sender.send())
+        except RuntimeError:  # uvloop's answer to a write on a connection that it has just lost
+            if not any(transport.is_closing() for transport in self._transports):
+                raise
+            return
+        if last or self._tally.sent == self._sender.total:
+            self.stop()
+        elif wait_ns > _SPIN_NS:
+            self._next_round = self._loop.call_later((wait_ns - _SPIN_NS) / 1e9, self._round)
+        elif wait_ns != FULL:
+            self._next_round = self._loop.call_soon(self._round)
+
+    async def _wait(self) -> None:
+        tally = self._tally
+        while not self._done.is_set():
+            answered, owed = tally.answered, tally.sent > tally.answered
+            try:
+                await asyncio.wait_for(self._done.wait(), PATIENCE_S)
+            except TimeoutError:
+                if owed and tally.answered == answered:
+                    address = self._links[0].address
+                    self.fail(Failure(f"{address} has not answered for {PATIENCE_S:g} s"))
+
+    def _timing(self, cpu_s: float) -> Timing:
+        tally = self._tally
+        seconds = max(int(tally.last_answer_ns - self._sender.start_ns), 1) / 1e9
+        latency_us = _percentiles(tally.latency)
+        lag_us = _percentiles(self._sender.lag) if self._plan.rate else None
+        cpu = min(cpu_s / seconds, 1.0)
+        return Timing(
+            commands=tally.answered,
+            seconds=round(seconds, 6),
+            per_second=round(int(tally.answered) / seconds, 1),
+            latency_us=latency_us,
+            send_lag_us=lag_us,
+            generator_cpu=round(cpu, 2),
+            generator_limited=generator_limited(cpu, lag_us, latency_us),
+            late=tally.late,
+            rejected=tally.rejected,
+            first_reject=printable(tally.first_reject.decode(errors="replace")) or None,
+        )
+
+
+def generator_limited(
+    cpu: float, lag_us: dict[str, float] | None, latency_us: dict[str, float]
+) -> bool:
+    """Flat out, if it never had to wait. With a rate, if its lag is most of the latency."""
+    if lag_us is None:
+        return cpu >= 0.9
+    return any(lag_us[name] > latency_us[name] / 2 for name in ("p50", "p99"))
+
+
+class _Loan(asyncio.Protocol):
+    """Stands in for a link's stream, which would cost a task switch for each read."""
+
+    def __init__(self, driver: Driver, link: Link, window: Window) -> None:
+        self._driver = driver
+        self._link = link
+        self._window = window
+        self._owner = link.writer.transport.get_protocol()
+        link.writer.transport.set_protocol(self)
+
+    def give_back(self) -> None:
+        if not self._link.writer.is_closing():
+            self._link.writer.transport.set_protocol(self._owner)
+            self._link.reader.feed_data(self._window.unfinished())
+
+    def data_received(self, data: bytes) -> None:
+        self._window.receive(data, time.perf_counter_ns())
+        self._driver.heard()
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._owner.connection_lost(error)
+        self._driver.fail(Failure(f"{self._link.address} closed the connection"))
+
+
+def _percentiles(durations: Durations) -> dict[str, float]:
+    histogram = HdrHistogram(1, _LONGEST_NS, 3)
+    for duration_ns, count in durations.counted():
+        histogram.record_value(min(duration_ns, _LONGEST_NS), count)
+    found_ns = histogram.get_percentile_to_value_dict(list(_PERCENTILES.values()))
+    return {name: round(found_ns.get(at, 0) / 1000, 1) for name, at in _PERCENTILES.items()}

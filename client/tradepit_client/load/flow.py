@@ -1,0 +1,164 @@
+# Compiled by mypyc.
+"""A seeded market as lines: mostly passive orders and cancels, around a price that wanders."""
+
+from typing import Final, final
+
+from librt.strings import BytesWriter
+from librt.vecs import vec
+from mypy_extensions import i64, u8
+
+from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.numbers import UNITS_LIMIT, write_int
+from tradepit_protocol.reports import comma, end_line, write_amounts, write_side
+
+SLOTS_PER_MARKET: Final = 512  # about half of the slots hold an order
+FEWEST_SLOTS: Final = 16  # for each trader
+TAKES_IN_256: Final = 14
+AMENDS_IN_256: Final = 40  # of the lines about an order that is resting
+SWEEPS_IN_256: Final = 16  # of the takes
+FARTHEST_TICKS: Final = 64
+_EMPTY: Final = -1
+
+
+@final
+class Dice:
+    """A scrambled counter, which costs far less than a call to `random`."""
+
+    def __init__(self, seed: int) -> None:
+        self._state: i64 = seed % 2**31
+
+    def roll(self) -> i64:
+        """31 random bits. No product passes 63 bits, so plain Python rolls the same."""
+        self._state = (self._state + 0x1E3779B97F4A7C15) & 0x3FFF_FFFF_FFFF_FFFF
+        bits = ((self._state ^ (self._state >> 31)) & 0x7FFF_FFFF) * 0x85EBCA6B
+        bits = ((bits ^ (bits >> 29)) & 0x7FFF_FFFF) * 0xC2B2AE35
+        return (bits ^ (bits >> 31)) & 0x7FFF_FFFF
+
+    def below(self, limit: i64) -> i64:
+        return self.roll() * limit >> 31
+
+
+@final
+class Market:
+    """One instrument. `price` is where it starts, in its smallest unit; by default near 100."""
+
+    def __init__(self, instrument: Instrument, price: int = 0, collects: bool = False) -> None:
+        self.instrument = instrument
+        self.collects = collects or instrument.batch  # takes only plain limit orders
+        price = price or 10 ** max(instrument.price_decimals + 2, 4)
+        price = min(max(price, 4 * FARTHEST_TICKS), UNITS_LIMIT // 4)
+        self.tick: i64 = 10 ** max(len(str(price)) - 5, 0)  # a price has five digits that move
+        self.lot: i64 = 10 ** max(instrument.quantity_decimals - 2, 0)
+        self.start: i64 = price // self.tick
+        self.mid: i64 = self.start  # both in ticks
+
+    def move(self, up: bool) -> None:
+        """A random walk that stays within half of the start."""
+        if self.mid <= self.start // 2 or self.mid >= self.start + self.start // 2:
+            up = self.mid < self.start
+        self.mid += 1 if up else -1
+
+
+@final
+class Trader:
+    """Each slot is empty, or holds the ref of an order that the trader has not cancelled."""
+
+    def __init__(self, slots: i64, first_ref: i64) -> None:
+        self.next_ref = first_ref
+        self.refs = vec[i64]([_EMPTY] * slots)
+
+
+@final
+class Flow:
+    """The same arguments and calls give the same lines, whatever a server answers.
+
+    So, as in a real market, some cancels and amends come after their order has been filled.
+    """
+
+    def __init__(
+        self,
+        markets: list[Market],
+        seed: int = 1,
+        traders: int = 1,
+        first_ref: int = 1,
+        lines_per_move: int = 64,
+    ) -> None:
+        self._markets = markets
+        self._dice = Dice(seed)
+        pairs = max(SLOTS_PER_MARKET // traders, FEWEST_SLOTS) // 2
+        self._slots: i64 = 2 * pairs * len(markets)
+        self._traders = [Trader(self._slots, first_ref) for _ in range(traders)]
+        self._lines_per_move: i64 = lines_per_move
+        self._until_move: i64 = lines_per_move
+
+    def lines(self, count: i64, trader: i64 = 0) -> bytes:
+        """The trader's next lines. Each gets exactly one answer."""
+        out = BytesWriter()
+        for _ in range(count):
+            self.write_line(out, trader)
+        return out.getvalue()
+
+    def write_line(self, out: BytesWriter, trader_number: i64) -> None:
+        trader = self._traders[trader_number]
+        dice = self._dice
+        slot = dice.below(self._slots)  # a slot always has the same market and side
+        markets: i64 = len(self._markets)
+        market = self._markets[(slot >> 1) % markets if markets > 1 else 0]
+        buy = slot & 1 == 0
+        self._until_move -= 1
+        if self._until_move == 0:
+            self._until_move = self._lines_per_move
+            market.move(buy)
+        luck = dice.roll()
+        ref = trader.refs[slot]
+        if luck & 255 < TAKES_IN_256 and not market.collects:
+            self._write_take(out, trader, market, buy, (luck >> 8) & 255 < SWEEPS_IN_256)
+        elif ref == _EMPTY:
+            trader.refs[slot] = trader.next_ref
+            _begin_order(out, trader, market, buy)
+            self._write_quote(out, market, buy, market.collects and luck & 255 < 2 * TAKES_IN_256)
+        elif (luck >> 8) & 255 < AMENDS_IN_256:
+            _begin(out, ord("M"), ref)
+            self._write_quote(out, market, buy, False)
+        else:
+            trader.refs[slot] = _EMPTY
+            _begin(out, ord("C"), ref)
+        end_line(out)
+
+    def _write_quote(self, out: BytesWriter, market: Market, buy: bool, crosses: bool) -> None:
+        luck = self._dice.roll()
+        # A product of two rolls is mostly small: sizes and distances with a long tail.
+        away = 1 + ((luck & 63) * ((luck >> 6) & 63) * FARTHEST_TICKS >> 12)
+        ticks = market.mid - away if buy != crosses else market.mid + away
+        write_amounts(out, _lots(luck) * market.lot, ticks * market.tick, market.instrument)
+
+    def _write_take(
+        self, out: BytesWriter, trader: Trader, market: Market, buy: bool, sweep: bool
+    ) -> None:
+        lots = _lots(self._dice.roll()) * (10 if sweep else 1)
+        reach: i64 = FARTHEST_TICKS // 2 if sweep else 4
+        ticks = market.mid + reach if buy else market.mid - reach
+        _begin_order(out, trader, market, buy)
+        write_amounts(out, lots * market.lot, ticks * market.tick, market.instrument)
+        out.write(b",IOC")
+
+
+def _lots(luck: i64) -> i64:
+    """From 1 to 100, from the roll's upper bits."""
+    return 1 + (((luck >> 12) & 255) * ((luck >> 20) & 255) * 100 >> 16)
+
+
+def _begin_order(out: BytesWriter, trader: Trader, market: Market, buy: bool) -> None:
+    _begin(out, ord("O"), trader.next_ref)
+    trader.next_ref += 1
+    comma(out)
+    write_side(out, buy)
+    if market.instrument.index > 0:
+        comma(out)
+        out.write(market.instrument.encoded_symbol)
+
+
+def _begin(out: BytesWriter, kind: u8, ref: i64) -> None:
+    out.append(kind)
+    comma(out)
+    write_int(out, ref)

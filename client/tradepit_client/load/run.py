@@ -1,0 +1,115 @@
+"""A whole run against a tradepit server: learn its instruments, trade, and clear up."""
+
+import asyncio
+from decimal import Decimal
+
+from tradepit_client.calls import Answer
+from tradepit_client.link import Link, Target, open_link, read_reject, settings
+from tradepit_client.load.driver import PATIENCE_S, Driver, Plan, Timing
+from tradepit_client.load.flow import Flow, Market
+from tradepit_client.load.tally import GUEST_ANSWERS, MARKED_ANSWERS
+from tradepit_client.values import Book, Symbol
+from tradepit_protocol.errors import Failure
+from tradepit_protocol.instruments import Instrument
+
+MAX_MARKETS = 100
+MOVES_PER_SECOND = 20
+FLAT_OUT_LINES_PER_MOVE = 4096  # with fewer, the clients' backlogs would disagree on the price
+RATE_LIMIT_PAUSE_S = 0.2
+
+
+async def run_load(
+    target: Target, clients: int, plan: Plan, seed: int, stop: asyncio.Event
+) -> Timing:
+    """`stop` ends the run early. An account's refs must rise, so it can have just one client."""
+    links: list[Link] = []
+    try:
+        for _ in range(clients):
+            links.append(await open_link(target))
+        pace = max(plan.rate // MOVES_PER_SECOND, 4) if plan.rate else FLAT_OUT_LINES_PER_MOVE
+        flow = Flow(await _markets(links[0]), seed, clients, links[0].next_ref, int(pace))
+        if target.account is not None:
+            await _ask(links[0], "MARK")
+        driver = Driver(links, flow, plan, MARKED_ANSWERS if target.account else GUEST_ANSWERS)
+        stopper = asyncio.create_task(_stop_when(stop, driver))
+        try:
+            timing = await driver.run()
+        finally:
+            stopper.cancel()
+        if timing.rejected < timing.commands:
+            await (_cancel_mine(links[0]) if target.account else _cancel_all(links))
+        return timing
+    finally:
+        for link in links:
+            link.writer.transport.abort()
+
+
+async def _stop_when(stop: asyncio.Event, driver: Driver) -> None:
+    await stop.wait()
+    driver.stop()
+
+
+async def _markets(link: Link) -> list[Market]:
+    listed = [Symbol.read(line) for line in await _ask(link, "SYMBOLS") if line[0] == "SYMBOL"]
+    trading = [(index, symbol) for index, symbol in enumerate(listed) if symbol.phase != "halted"]
+    if not trading:
+        raise Failure("every instrument is halted; OPEN,symbol opens one")
+    markets = []
+    for index, symbol in trading[:MAX_MARKETS]:
+        decimals = symbol.price_decimals, symbol.quantity_decimals
+        instrument = Instrument(symbol.name, *decimals, symbol.matching)
+        instrument.index = index
+        numerator, denominator = (await _going_price(link, symbol.name)).as_integer_ratio()
+        price = numerator * 10**symbol.price_decimals // denominator
+        markets.append(Market(instrument, price, symbol.phase != "open"))
+    return markets
+
+
+async def _going_price(link: Link, symbol: str) -> Decimal:
+    """The best bid, the best ask, the last trade or zero: whichever there is first."""
+    book = Book.read((await _ask(link, f"BOOK,1,{symbol}", ends="B"))[-1])
+    if levels := book.bids + book.asks:
+        return levels[0].price
+    stats = [line for line in await _ask(link, f"STATS,{symbol}") if line[0] == "STAT"]
+    return Decimal(settings(stats[0]).get("last", 0))
+
+
+async def _cancel_all(links: list[Link]) -> None:
+    for link in links:
+        await _ask(link, "C,ALL")
+
+
+async def _cancel_mine(link: Link) -> None:
+    """C,ALL would also take the orders that the account had before."""
+    for line in await _ask(link, "ORDERS", marked=True):
+        if line[0] == "L" and line[1] and int(line[1]) >= link.next_ref:
+            await _ask(link, f"C,{line[1]}", ends="X I", marked=True)
+
+
+async def _ask(link: Link, command: str, ends: str = "OK", marked: bool = False) -> Answer:
+    """The lines up to one of the kinds in `ends`. A rate limit is waited out."""
+    while True:
+        answer: Answer = []
+        if not link.writer.is_closing():
+            link.writer.write(command.encode() + b"\n")
+        while marked and (await _read(link))[0] != "=":
+            pass
+        while not answer or answer[-1][0] not in ("R", *ends.split()):
+            answer.append(await _read(link))
+        if answer[-1][0] != "R":
+            return answer
+        reject = read_reject(answer[-1])
+        if reject.code != "rate-limit":
+            raise Failure(f"{link.address} refused {command}: {reject}")
+        await asyncio.sleep(RATE_LIMIT_PAUSE_S)
+
+
+async def _read(link: Link) -> list[str]:
+    try:
+        async with asyncio.timeout(PATIENCE_S):
+            line = await link.reader.readuntil()
+    except TimeoutError:
+        raise Failure(f"{link.address} has not answered for {PATIENCE_S:g} s") from None
+    except (OSError, EOFError, asyncio.LimitOverrunError):
+        raise Failure(f"{link.address} closed the connection") from None
+    return line.decode(errors="replace").strip().split(",")

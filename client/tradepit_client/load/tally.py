@@ -1,0 +1,129 @@
+# Compiled by mypyc.
+"""Counts answers and their latencies, with no Python object for each."""
+
+from typing import Final, final
+
+from librt.vecs import vec
+from mypy_extensions import i64
+
+from tradepit_protocol.fields import Fields
+from tradepit_protocol.lines import Lines
+
+# The first bytes of the lines that count as answers.
+GUEST_ANSWERS: Final = b"AXUIR"
+MARKED_ANSWERS: Final = b"="  # an account also hears what its other connections cause
+EVERY_LINE: Final = bytes(range(256))  # for an echo server
+
+_BITS: Final = 11  # that are kept of a duration: three digits, as the histogram has
+_MOST_SHIFTS: Final = 64 - _BITS
+
+
+@final
+class Durations:
+    """Counts for a histogram, which is Python and too slow to hear of each duration."""
+
+    def __init__(self) -> None:
+        self._counts = vec[i64]([0] * (_MOST_SHIFTS << _BITS))
+
+    def add(self, duration_ns: i64, count: i64) -> None:
+        shifts: i64 = 0
+        duration_ns = max(duration_ns, 1)
+        while duration_ns >> _BITS != 0:
+            duration_ns >>= 1
+            shifts += 1
+        self._counts[(shifts << _BITS) + duration_ns] += count
+
+    def counted(self) -> list[tuple[int, int]]:
+        """Nanoseconds, and how many took that long."""
+        return [
+            ((at & ((1 << _BITS) - 1)) << (at >> _BITS), self._counts[at])
+            for at in range(len(self._counts))
+            if self._counts[at] != 0
+        ]
+
+
+@final
+class Tally:
+    """The totals of a run, over all its connections."""
+
+    def __init__(self, answers: bytes) -> None:
+        self.is_answer = bytes([int(byte in answers) for byte in range(256)])
+        self.sent: i64 = 0
+        self.answered: i64 = 0
+        self.late: i64 = 0  # cancels and amends of orders that had ended
+        self.rejected: i64 = 0
+        self.first_reject = b""
+        self.last_answer_ns: i64 = 0
+        self.latency = Durations()
+
+    def note_refusal(self, block: bytes, start: i64, end: i64) -> None:
+        fields = Fields(block)
+        fields.at = start
+        if fields.letter() == 0 or fields.integer() < 0:
+            return
+        code_at = fields.at
+        if fields.take(b"unknown-order"):
+            self.late += 1
+            return
+        self.rejected += 1
+        self.first_reject = self.first_reject or block[code_at:end]
+
+
+@final
+class Window:
+    """One connection's unanswered lines, with the time at which each was due."""
+
+    def __init__(self, size: i64, tally: Tally) -> None:
+        self.size = size  # a power of two
+        self.sent: i64 = 0
+        self.answered: i64 = 0
+        self._due_ns = vec[i64]([0] * size)
+        self._tally = tally
+        self._lines = Lines()
+
+    def room(self) -> i64:
+        return self.size - (self.sent - self.answered)
+
+    def expect(self, due_ns: i64) -> None:
+        self._due_ns[self.sent & (self.size - 1)] = due_ns
+        self.sent += 1
+        self._tally.sent += 1
+
+    def receive(self, chunk: bytes, now_ns: i64) -> None:
+        self._lines.feed(chunk)
+        if self._lines.size > 0:
+            self._time(self._count(self._lines.take()), now_ns)
+
+    def unfinished(self) -> bytes:
+        """The start of a line whose end has not come, for the next reader of the connection."""
+        return self._lines.take()[:-1] if self._lines.finish() else b""
+
+    def _count(self, block: bytes) -> i64:
+        tally = self._tally
+        answers: i64 = 0
+        at: i64 = 0
+        while at < len(block):
+            start = at
+            kind: i64 = block[at]
+            while block[at] != ord("\n"):
+                at += 1
+            answers += tally.is_answer[kind]
+            if kind == ord("I"):
+                tally.late += 1
+            elif kind == ord("R"):
+                tally.note_refusal(block, start, at)
+            at += 1
+        return answers
+
+    def _time(self, answers: i64, now_ns: i64) -> None:
+        tally = self._tally
+        end = min(self.answered + answers, self.sent)  # an admin's cancel is an X too many
+        mask = self.size - 1
+        while self.answered < end:
+            first = self.answered
+            due_ns = self._due_ns[first & mask]
+            while self.answered < end and self._due_ns[self.answered & mask] == due_ns:
+                self.answered += 1
+            tally.latency.add(now_ns - due_ns, self.answered - first)
+            tally.answered += self.answered - first
+            tally.last_answer_ns = now_ns

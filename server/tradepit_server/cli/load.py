@@ -1,0 +1,126 @@
+"""tradepit load"""
+
+import argparse
+import asyncio
+import json
+import math
+import signal
+from collections.abc import Callable
+from dataclasses import asdict
+
+from tradepit_client.load.driver import Plan, Timing
+from tradepit_client.load.run import run_load
+from tradepit_protocol import build
+from tradepit_server.cli import remote
+
+DEFAULT_CLIENTS = 10
+MAX_CLIENTS = 10_000
+DEFAULT_DURATION_S = 10.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    remote.add_arguments(parser)
+    parser.add_argument(
+        "--clients",
+        type=_whole(MAX_CLIENTS),
+        metavar="N",
+        help=f"connections (default: {DEFAULT_CLIENTS}; an account has one)",
+    )
+    parser.add_argument(
+        "--rate",
+        type=_whole(10**9),
+        metavar="N",
+        help="commands a second, over all clients (default: as fast as they are answered)",
+    )
+    length = parser.add_mutually_exclusive_group()
+    length.add_argument(
+        "--orders", type=_whole(10**15), metavar="N", help="stop after N orders, amends and cancels"
+    )
+    length.add_argument(
+        "--duration",
+        type=_seconds,
+        default=DEFAULT_DURATION_S,
+        metavar="S",
+        help="stop after S seconds (default: %(default)g; inf runs until Ctrl-C)",
+    )
+    parser.add_argument("--seed", type=int, default=1, metavar="N", help="default: %(default)s")
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.account is not None and args.clients not in (None, 1):
+        args.usage_error("an account's refs must rise, so --account goes with --clients 1")
+    clients = args.clients or (DEFAULT_CLIENTS if args.account is None else 1)
+    plan = Plan(args.rate or 0, args.orders, math.inf if args.orders else args.duration)
+    timing = remote.run(_load(args, clients, plan))
+    if args.json:
+        print(json.dumps({"clients": clients, "rate": args.rate, **asdict(timing)}))
+    else:
+        print("\n".join([*_table(timing, clients), *_notes(timing, plan)]))
+    return 1 if timing.rejected else 0
+
+
+async def _load(args: argparse.Namespace, clients: int, plan: Plan) -> Timing:
+    stop = asyncio.Event()
+    loop = asyncio.get_running_loop()
+
+    def wind_down(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)  # a second one does not wait
+        loop.call_soon_threadsafe(stop.set)
+
+    before = {how: signal.signal(how, wind_down) for how in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        return await run_load(remote.target(args), clients, plan, args.seed, stop)
+    finally:
+        for how, handler in before.items():
+            signal.signal(how, handler)
+
+
+def _table(timing: Timing, clients: int) -> list[str]:
+    senders = "1 client" if clients == 1 else f"{clients:,} clients"
+    rows = {"latency": timing.latency_us, "send lag": timing.send_lag_us}
+    return [
+        f"{timing.commands:,} commands from {senders} in {timing.seconds:.2f} s: "
+        f"{timing.per_second:,.0f} a second",
+        f"{timing.late:,} cancels and amends came after a fill; {timing.rejected:,} rejected",
+        "",
+        f"{'microseconds':12}" + "".join(f"{name:>14}" for name in timing.latency_us),
+        *(
+            f"{title:12}" + "".join(f"{value:14,.1f}" for value in row.values())
+            for title, row in rows.items()
+            if row is not None
+        ),
+    ]
+
+
+def _notes(timing: Timing, plan: Plan) -> list[str]:
+    notes = []
+    if not plan.rate:
+        notes.append("Flat out, latency is mostly queueing; --rate measures it at a steady load.")
+    elif timing.seconds > 1 and timing.per_second < 0.95 * plan.rate:
+        notes.append(f"The rate of {plan.rate:,.0f} a second was not kept.")
+    if timing.generator_limited:
+        why = "its lag is most of the latency" if plan.rate else "it used a whole core"
+        uncompiled = "" if build.COMPILED else ", and it is not compiled"
+        notes.append(f"The generator was the limit, not the server: {why}{uncompiled}.")
+    if timing.first_reject:
+        notes.append(f"The first reject: {timing.first_reject.replace(',', ': ', 1)}")
+    return ["", *notes] if notes else []
+
+
+def _whole(most: int) -> Callable[[str], int]:
+    def number(text: str) -> int:
+        if not (text.isascii() and text.isdigit() and 0 < int(text) <= most):
+            raise argparse.ArgumentTypeError(f"give a whole number from 1 to {most}")
+        return int(text)
+
+    return number
+
+
+def _seconds(text: str) -> float:
+    try:
+        if float(text) > 0:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError("give a number of seconds above zero, or inf")

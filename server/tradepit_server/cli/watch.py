@@ -1,0 +1,20 @@
+"""tradepit watch"""
+
+import argparse
+from contextlib import suppress
+
+from rich.console import Console
+
+from tradepit_client.watch.run import watch
+from tradepit_server.cli import remote
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("symbol", nargs="?", metavar="SYMBOL", help="default: the first listed")
+    remote.add_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    with suppress(KeyboardInterrupt):  # the way to leave
+        remote.run(watch(remote.target(args), args.symbol, Console()))
+    return 0

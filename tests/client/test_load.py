@@ -1,0 +1,192 @@
+import asyncio
+import json
+import os
+import signal
+import subprocess
+from collections import Counter
+
+import pytest
+
+from tests.processes import TRADEPIT, tradepit
+from tradepit_client.link import Address, Target, open_link
+from tradepit_client.load.driver import Driver, Plan, generator_limited
+from tradepit_client.load.flow import Flow, Market
+from tradepit_client.load.tally import EVERY_LINE, GUEST_ANSWERS, Durations, Tally, Window
+from tradepit_protocol.errors import Failure
+from tradepit_protocol.instruments import Instrument
+
+
+def flow(**options):
+    return Flow([Market(Instrument())], **options)
+
+
+def load(server, *flags, status=0, **options):
+    done = tradepit("load", "--port", server.port, "--json", *flags, **options)
+    assert (done.returncode, done.stderr) == (status, b"")
+    return json.loads(done.stdout)
+
+
+def stats(server, *first):
+    rows = [line.split(",") for line in server.connect().ask(*first, "STATS")]
+    return {
+        row[1] if row[0] == "STAT" else "": dict(f.split("=") for f in row if "=" in f)
+        for row in rows
+        if row[0] in ("STAT", "EXCHANGE")
+    }
+
+
+def test_the_flow_is_seeded_and_mostly_passive():
+    lines = flow(seed=7).lines(20_000)
+    again = flow(seed=7)
+    assert again.lines(5_000) + again.lines(15_000) == lines != flow(seed=8).lines(20_000)
+    kinds = Counter("take" if line.endswith(b"IOC") else line[:1] for line in lines.splitlines())
+    assert kinds.total() == 20_000
+    assert min(kinds[b"O"], kinds[b"C"]) > 8_000
+    assert min(kinds[b"M"], kinds["take"]) > 800
+
+
+def test_the_flow_is_the_same_compiled_or_not():
+    assert flow(seed=1).lines(1000).splitlines()[-3:] == [
+        b"C,510",
+        b"O,630,S,85,100.35",
+        b"O,631,B,35,99.37",
+    ]
+
+
+def test_answers_are_counted_and_timed_however_they_are_split():
+    tally = Tally(GUEST_ANSWERS)
+    window = Window(8, tally)
+    for due_ns in (100, 200, 300, 400, 500):
+        window.expect(due_ns)
+    text = b"A,1,1\nT,1,B,1,2,4,5.0\nI,2,not-open,x\nR,3,unknown-order,x\nR,4,halted,wait\nD,1"
+    for byte in text:
+        window.receive(bytes([byte]), 1000)
+    assert (tally.answered, tally.late, tally.rejected, window.room()) == (4, 2, 1, 7)
+    assert (tally.first_reject, window.unfinished()) == (b"halted,wait", b"D,1")
+    assert tally.latency.counted() == [(600, 1), (700, 1), (800, 1), (900, 1)]
+
+
+@pytest.mark.parametrize("duration_ns", [1, 2047, 2048, 123_456_789, 2**62])
+def test_durations_keep_three_digits(duration_ns):
+    durations = Durations()
+    durations.add(duration_ns, 3)
+    assert durations.counted() == [(pytest.approx(duration_ns, rel=0.001), 3)]
+
+
+def test_when_the_generator_is_called_the_limit():
+    small, large = {"p50": 5, "p99": 20}, {"p50": 80, "p99": 300}
+    assert generator_limited(0.95, None, large) and not generator_limited(0.5, None, large)
+    assert generator_limited(1, large, large) and not generator_limited(1, small, large)
+
+
+async def drive_echo(plan, clients, serve_one):
+    async with await asyncio.start_server(serve_one, "127.0.0.1", 0) as echo:
+        target = Target(Address(*echo.sockets[0].getsockname()))
+        links = [await open_link(target) for _ in range(clients)]
+        try:
+            return await Driver(links, flow(traders=clients), plan, EVERY_LINE).run()
+        finally:
+            for link in links:
+                link.writer.close()
+
+
+@pytest.mark.parametrize("plan", [Plan(lines=50_000), Plan(rate=500_000, lines=50_000)])
+async def test_the_driver_times_an_echo(plan):
+    async def echo(reader, writer):
+        while data := await reader.read(1 << 16):
+            writer.write(data)
+        writer.close()
+
+    timing = await drive_echo(plan, 3, echo)
+    assert timing.commands == 50_000
+    assert list(timing.latency_us.values()) == sorted(timing.latency_us.values())
+
+
+async def test_a_stall_counts_for_every_order_that_was_due_in_it():
+    async def answer_at_the_end(reader, writer):
+        writer.write(b"".join([await reader.readline() for _ in range(200)]))
+        await reader.read()
+        writer.close()
+
+    timing = await drive_echo(Plan(rate=2000, duration_s=0.1), 1, answer_at_the_end)
+    # The schedule, not the machine, puts the first order 99.5 ms before the last.
+    assert timing.commands == 200
+    assert timing.latency_us["max"] >= 99_000 and timing.latency_us["p50"] >= 49_000
+
+
+async def test_a_server_that_goes_away_is_a_failure():
+    async def hang_up(reader, writer):
+        await reader.readline()
+        writer.close()
+
+    with pytest.raises(Failure, match="closed the connection"):
+        await drive_echo(Plan(rate=1000), 1, hang_up)
+
+
+def test_it_trades_the_servers_own_instruments_and_clears_up(server):
+    server.connect().ask(
+        "LIST,ETH/BTC,price_decimals=8,quantity_decimals=8",
+        "LIST,WHOLE,price_decimals=0",
+        "LIST,FINE,price_decimals=12,quantity_decimals=12",
+        "LIST,LOTS,matching=batch,batch_interval_ms=1",
+        "LIST,SHUT",
+        "HALT,SHUT",
+        "buy ETH/BTC 1 0.05",
+        "sell ETH/BTC 1 0.05",
+    )
+    figures = load(server, "--orders", 20_000, "--clients", 4)
+    assert (figures["commands"], figures["rejected"]) == (20_000, 0)
+    after = stats(server)
+    assert after[""]["open_orders"] == after["SHUT"]["trades"] == "0"
+    assert all(int(after[symbol]["trades"]) > 50 for symbol in ("APPLES", "WHOLE", "FINE"))
+    assert 0.04 < float(after["ETH/BTC"]["low"]) < float(after["ETH/BTC"]["high"]) < 0.06
+
+
+def test_an_account_keeps_the_orders_that_it_had(server):
+    desk = server.connect()
+    desk.ask("LOGIN,desk", "O,500,B,1,0.01", "buy 10000000 100")
+    figures = load(server, "--account", "desk", "--rate", 10_000, "--duration", 0.2)
+    assert (figures["commands"], figures["clients"], figures["rejected"]) == (2000, 1, 0)
+    assert [line.split(",")[2] for line in desk.ask("ORDERS") if line[0] == "L"] == ["1", "2"]
+
+
+def test_rejects_are_shown_and_fail_the_run(serve):
+    hashed = tradepit("hash-secret", input=b"hush hush\n").stdout.decode().strip()
+    account = f'name = "desk"\nsecret_hash = "{hashed}"\nrole = "trader"\nmax_order_quantity = 50'
+    server = serve(config=f"[[account]]\n{account}")
+    flags = ["load", "--port", server.port, "--orders", 500]
+    done = tradepit(*flags, "--account", "desk", env=os.environ | {"TRADEPIT_SECRET": "hush hush"})
+    assert done.returncode == 1
+    assert b"500 commands from 1 client" in done.stdout
+    assert b"The first reject: risk-limit: " in done.stdout
+    assert stats(server, "LOGIN,desk,hush hush")[""]["open_orders"] == "0"
+    refused = tradepit(*flags)
+    assert refused.returncode == 1 and refused.stderr.count(b"\n") == 1
+    assert b"not-allowed" in refused.stderr
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_run_reports_and_cancels_its_orders(server, how):
+    watcher = server.connect()
+    watcher.ask("SUB,trades")
+    flags = ["--port", str(server.port), "--rate", "2000", "--duration", "inf"]
+    with subprocess.Popen([*TRADEPIT, "load", *flags], stdout=subprocess.PIPE) as process:
+        assert watcher.read()[0] in "TX"
+        process.send_signal(how)
+        assert b"p99.9" in process.stdout.read()
+    assert process.returncode == 0
+    assert stats(server)[""]["open_orders"] == "0"
+
+
+@pytest.mark.parametrize(
+    "flags", ["--rate 0", "--duration nan", "--orders 5 --duration 1", "--account a --clients 2"]
+)
+def test_wrong_usage(flags, dead_port):
+    assert tradepit("load", "--port", dead_port, *flags.split()).returncode == 2
+
+
+@pytest.mark.parametrize("command", ["load", "watch"])
+def test_no_server_is_one_line(command, dead_port):
+    done = tradepit(command, "--host", "127.0.0.1", "--port", dead_port)
+    advice = f"tradepit: no server at 127.0.0.1:{dead_port}; `tradepit serve` starts one\n"
+    assert (done.returncode, done.stderr.decode()) == (1, advice)
