@@ -72,6 +72,14 @@ def amend(target: Order, quantity: Amount, price: Amount, if_open: Amount | None
     return Call(line, ("U",), changes=True)
 
 
+def orders() -> Call:
+    return Call("ORDERS", lists="L")
+
+
+def symbols() -> Call:
+    return Call("SYMBOLS", lists="SYMBOL")
+
+
 def symbol_field(symbol: str | None) -> str:
     """With its comma; nothing for None."""
     if symbol is None:

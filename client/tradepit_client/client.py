@@ -14,7 +14,6 @@ from tradepit_client.feed import Feed
 from tradepit_client.link import Address, Target, login_line
 from tradepit_client.local_book import Copy, LocalBook
 from tradepit_client.own import Own
-from tradepit_client.session import Session
 from tradepit_client.stream import Backlog, Stream
 from tradepit_client.values import (
     Accepted,
@@ -82,7 +81,7 @@ class Client:
 
     def __init__(self, own: Own, backlog: int) -> None:
         self._own = own
-        self._session: Session = own.session
+        self._session = own.session
         self._backlog = backlog
 
     async def buy(
@@ -115,7 +114,8 @@ class Client:
         return [int(fields[1]) for fields in answer[:-1]]
 
     async def open_orders(self) -> list[OpenOrder]:
-        return await self._own.open_orders()
+        answer = await self._session.ask(calls.orders())
+        return [OpenOrder.read(line) for line in answer[:-1]]
 
     async def positions(self) -> dict[str, Position]:
         """By symbol, for each instrument that I have traded."""
@@ -123,7 +123,8 @@ class Client:
         return {line[1]: Position(Decimal(line[2]), Decimal(line[3])) for line in answer[:-1]}
 
     async def symbols(self) -> dict[str, Symbol]:
-        return await self._own.symbols()
+        answer = await self._session.ask(calls.symbols())
+        return {line[1]: Symbol.read(line) for line in answer[:-1]}
 
     async def book(self, symbol: str | None = None, depth: int = 5) -> Book:
         line = f"BOOK,{calls.whole(depth)}{calls.symbol_field(symbol)}"
@@ -192,7 +193,7 @@ class Client:
 
         async def subscribe() -> None:
             # SUB would take a symbol such as "time" for one of its own words.
-            if symbol is not None and symbol.upper() not in await self.symbols():
+            if symbol is not None and symbol.upper() not in await self._own.listed():
                 raise UnknownSymbol(symbol.upper())
             await self._own.adopt(Feed(self._session.dialer.beside(), line, read, backlog))
 

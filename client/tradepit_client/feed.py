@@ -34,7 +34,7 @@ class Feed(Generic[Item]):
     async def open(self, persist: bool) -> None:
         try:
             await self.session.open(persist)
-            await self.session.ask(self._subscription)
+            await self.session.insist(self._subscription)
         except BaseException:
             self._backlog = Backlog(None)  # the caller gets the cause, and may try again
             self.session.close()
@@ -45,7 +45,9 @@ class Feed(Generic[Item]):
 
     def heard(self, fields: list[str]) -> None:
         # An account's own trades come at any time, but the feed is whole only from its OK.
-        if self._subscription.answer.done() and (item := self._read(fields)) is not None:
+        answer = self._subscription.answer
+        subscribed = answer.done() and not answer.cancelled() and answer.exception() is None
+        if subscribed and (item := self._read(fields)) is not None:
             self._backlog.put(item)
 
     def ended(self, error: ConnectionLost | None) -> None:

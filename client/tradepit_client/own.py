@@ -4,9 +4,9 @@ import asyncio
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from tradepit_client.calls import Call
+from tradepit_client import calls
 from tradepit_client.dialer import Dialer
-from tradepit_client.errors import ConnectionLost, OutcomeUnknown
+from tradepit_client.errors import ConnectionLost
 from tradepit_client.feed import Feed
 from tradepit_client.session import Session
 from tradepit_client.stream import Backlog
@@ -17,9 +17,7 @@ from tradepit_client.values import (
     Cancelled,
     Dropped,
     Fill,
-    OpenOrder,
     Report,
-    Symbol,
     Trade,
     read_event,
 )
@@ -47,24 +45,17 @@ class Own:
 
     async def open(self) -> None:
         await self.session.open()
-        while not self.first_symbol:
-            with suppress(OutcomeUnknown):  # if the session has ended, the next try says so
-                if self._is_account:
-                    with suppress(Rejected):  # a viewer has no orders
-                        self.order_ids.update(order.id for order in await self.open_orders())
-                self.first_symbol = next(iter(await self.symbols()))
+        if self._is_account:
+            with suppress(Rejected):  # a viewer has no orders
+                self.order_ids |= await self._open_ids()
+        self.first_symbol = (await self.listed())[0]
 
     async def close(self) -> None:
         self.session.close()
         await asyncio.sleep(0)  # transports close their sockets on the loop's next turn
 
-    async def open_orders(self) -> list[OpenOrder]:
-        answer = await self.session.ask(Call("ORDERS", lists="L"))
-        return [OpenOrder.read(fields) for fields in answer[:-1]]
-
-    async def symbols(self) -> dict[str, Symbol]:
-        answer = await self.session.ask(Call("SYMBOLS", lists="SYMBOL"))
-        return {fields[1]: Symbol.read(fields) for fields in answer[:-1]}
+    async def listed(self) -> list[str]:
+        return [fields[1] for fields in (await self.session.insist(calls.symbols()))[:-1]]
 
     def join(self, readers: list[Backlog[Item]], limit: int) -> Backlog[Item]:
         """A new reader of `reports` or `fills`."""
@@ -117,11 +108,14 @@ class Own:
         for backlog in tuple(self.fills):
             backlog.put(fill)
 
+    async def _open_ids(self) -> set[int]:
+        return {int(fields[2]) for fields in (await self.session.insist(calls.orders()))[:-1]}
+
     async def _prune(self) -> None:
         """Forget the orders that have been filled."""
         known = set(self.order_ids)
         with suppress(ConnectionLost, Rejected):
-            still_open = {order.id for order in await self.open_orders()}
+            still_open = await self._open_ids()
             self.order_ids -= known - still_open
         self._ids_limit = 2 * len(self.order_ids) + SPARE_IDS
         self._pruning = None

@@ -13,6 +13,7 @@ from tradepit_client.wire import BEATS_PER_TIMEOUT, Wire
 from tradepit_protocol.errors import Rejected
 
 MAX_UNANSWERED = 10_000  # further calls wait their turn
+RATE_LIMIT_PAUSE_S = 0.2
 
 
 class Listener(Protocol):
@@ -60,6 +61,19 @@ class Session:
         self._unsent.append(call)
         self._flush_soon()
         return await call.answer
+
+    async def insist(self, call: Call) -> Answer:
+        """For our own set-up, which a rate limit or a resume should only delay."""
+        while True:
+            try:
+                return await self.ask(call)
+            except OutcomeUnknown:
+                pass  # if the session has ended, the next try says so
+            except Rejected as reject:
+                if reject.code != "rate-limit":
+                    raise
+            call.answer = asyncio.Future()
+            await asyncio.sleep(RATE_LIMIT_PAUSE_S)
 
     def close(self, error: ConnectionLost | None = None) -> None:
         if self.closed:

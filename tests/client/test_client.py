@@ -209,6 +209,23 @@ async def test_fills_of_older_orders_and_of_a_long_session(server, address, monk
         ]
 
 
+async def test_a_rate_limit_delays_the_set_up_and_rejects_only_the_callers_own(proxy):
+    refusals = iter([True, False, True, False, True])
+
+    def limit(line):
+        nonlocal number
+        if line.startswith("="):
+            number = line[2:]
+        elif number and line == "OK" and next(refusals):
+            return f"R,{number},rate-limit,wait"
+        return line
+
+    number, proxy.rewrite = None, limit
+    async with connect(proxy.address, account="desk") as client:
+        assert await code_of(client.positions()) == "rate-limit"
+    assert (len(proxy.sent("ORDERS")), len(proxy.sent("SYMBOLS"))) == (2, 2)
+
+
 async def test_no_server_is_one_clear_error(dead_port):
     with pytest.raises(ConnectionLost, match=f"no server at 127.0.0.1:{dead_port}"):
         async with connect(f"127.0.0.1:{dead_port}"):

@@ -8,6 +8,7 @@ from tradepit_client.link import Link, Target, open_link, read_reject, settings
 from tradepit_client.load.driver import PATIENCE_S, Driver, Plan, Timing
 from tradepit_client.load.flow import Flow, Market
 from tradepit_client.load.tally import GUEST_ANSWERS, MARKED_ANSWERS
+from tradepit_client.session import RATE_LIMIT_PAUSE_S
 from tradepit_client.values import Book, Symbol
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import Instrument
@@ -15,7 +16,6 @@ from tradepit_protocol.instruments import Instrument
 MAX_MARKETS = 100
 MOVES_PER_SECOND = 20
 FLAT_OUT_LINES_PER_MOVE = 4096  # with fewer, the clients' backlogs would disagree on the price
-RATE_LIMIT_PAUSE_S = 0.2
 
 
 async def run_load(

@@ -5,6 +5,7 @@ from collections import deque
 from contextlib import suppress
 from decimal import Decimal
 
+from tradepit_client import calls
 from tradepit_client.calls import Call, symbol_field
 from tradepit_client.dialer import Dialer
 from tradepit_client.errors import ConnectionLost
@@ -50,7 +51,7 @@ class Market:
         )
         try:
             await session.open()
-            listing = await session.ask(Call("SYMBOLS", lists="SYMBOL"))
+            listing = await session.insist(calls.symbols())
             symbols = {line[1]: Symbol.read(line) for line in listing[:-1]}
             self._first_symbol = next(iter(symbols))
             name = (self._wanted or self._first_symbol).upper()
@@ -59,9 +60,9 @@ class Market:
                 raise UnknownSymbol(name)
             self.symbol, self._wanted = symbols[name], name
             for line in ("SUB,time", f"SUB,book,{DEPTH}{field}"):
-                await session.ask(Call(line))
+                await session.insist(Call(line))
             self._tape.clear()
-            await session.ask(Call(f"SUB,trades{field}"))
+            await session.insist(Call(f"SUB,trades{field}"))
             await self.read_stats()
         except BaseException:
             session.close()
