@@ -85,8 +85,8 @@ class Flow:
     ) -> None:
         self._markets = markets
         self._dice = Dice(seed)
-        pairs = max(SLOTS_PER_MARKET // traders, FEWEST_SLOTS) // 2
-        self._slots: i64 = 2 * pairs * len(markets)
+        self._slot_bits: i64 = (max(SLOTS_PER_MARKET // traders, FEWEST_SLOTS) - 1).bit_length()
+        self._slots: i64 = len(markets) << self._slot_bits
         self._traders = [Trader(self._slots, first_ref) for _ in range(traders)]
         self._lines_per_move: i64 = lines_per_move
         self._until_move: i64 = lines_per_move
@@ -94,7 +94,7 @@ class Flow:
     def lines(self, count: i64, trader: i64 = 0) -> bytes:
         """The trader's next lines. Each gets exactly one answer."""
         out = BytesWriter()
-        for _ in range(count):
+        for _line in range(count):  # mypyc would box a bare `_`
             self.write_line(out, trader)
         return out.getvalue()
 
@@ -102,8 +102,7 @@ class Flow:
         trader = self._traders[trader_number]
         dice = self._dice
         slot = dice.below(self._slots)  # a slot always has the same market and side
-        markets: i64 = len(self._markets)
-        market = self._markets[(slot >> 1) % markets if markets > 1 else 0]
+        market = self._markets[slot >> self._slot_bits]
         buy = slot & 1 == 0
         self._until_move -= 1
         if self._until_move == 0:

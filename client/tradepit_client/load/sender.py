@@ -50,7 +50,7 @@ class Sender:
                 return FULL
             lines = self._flow.lines(count, self._turn)
             now_ns: i64 = perf_counter_ns()
-            for _ in range(count):
+            for _line in range(count):
                 window.expect(now_ns)
             self._writes[self._turn](lines)
             self._turn = (self._turn + 1) % len(self.windows)
@@ -72,12 +72,16 @@ class Sender:
         for line in range(first, min(tally.sent, first + clients)):
             out = self._outs[line % clients]
             now_ns = perf_counter_ns()
-            waited_ns = 0 if self._was_full else now_ns - self._due_ns(line)  # else not our delay
+            waited_ns = now_ns - self._due_ns(line)
+            if self._was_full:  # the server held these up
+                waited_ns = 0
             self.lag.add(waited_ns, (tally.sent - line + clients - 1) // clients)
             self._writes[line % clients](out.getvalue())
             out.truncate(0)
         self._was_full = full
-        return FULL if full else max(self._due_ns(tally.sent) - now_ns, 0)
+        if full:
+            return FULL
+        return max(self._due_ns(tally.sent) - now_ns, 0)
 
     def _due_ns(self, line: i64) -> i64:
         return self.start_ns + i64(float(line) * self._gap_ns)
