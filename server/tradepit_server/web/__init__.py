@@ -1,0 +1,1 @@
+"""HTTP: the trading page, the gateway over a WebSocket, JSON market data and metrics."""

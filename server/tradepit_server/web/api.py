@@ -1,0 +1,147 @@
+"""/api: market data as JSON. Decimals are strings, in the protocol's own form."""
+
+from collections.abc import Callable
+from typing import Any
+
+from aiohttp import web
+
+from tradepit_protocol.errors import Rejected
+from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.numbers import price_text, quantity_text
+from tradepit_protocol.times import time_text
+from tradepit_server.engine.auction import auction_price
+from tradepit_server.engine.book import AUCTION, PHASE_NAMES, Book, Side
+from tradepit_server.feed.tape import Tape
+from tradepit_server.gateway.gateway import Gateway
+from tradepit_server.web.answers import answer, refusal
+from tradepit_server.web.candles import Bar, bars, last_day
+from tradepit_server.web.query import Query, read_query
+from tradepit_server.web.reader import Reader, Unavailable
+
+Json = dict[str, Any]
+
+
+class Api:
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
+
+    async def symbols(self, request: web.Request) -> web.Response:
+        return await self._answer(request, _symbols, "symbol")
+
+    async def book(self, request: web.Request) -> web.Response:
+        return await self._answer(request, _book, "symbol", "depth")
+
+    async def trades(self, request: web.Request) -> web.Response:
+        return await self._answer(request, _trades, "symbol", "limit")
+
+    async def candles(self, request: web.Request) -> web.Response:
+        return await self._answer(request, _candles, "symbol", "interval", "limit")
+
+    async def _answer(
+        self, request: web.Request, describe: Callable[[Gateway, Query], Json], *parameters: str
+    ) -> web.Response:
+        try:
+            query = read_query(request, parameters)
+            return answer(await self._reader.read(lambda gateway: describe(gateway, query)))
+        except Rejected as rejected:
+            why = rejected.text.replace("SYMBOLS ", "/api/symbols ")
+            raise refusal(web.HTTPBadRequest, why) from None
+        except Unavailable:
+            why = "the exchange is waiting for its journal; try again shortly"
+            raise refusal(web.HTTPServiceUnavailable, why) from None
+
+
+def _symbols(gateway: Gateway, query: Query) -> Json:
+    books = [_named(gateway, query)] if query.symbol else gateway.exchange.engine.books
+    return {"symbols": [_symbol(gateway, book) for book in books]}
+
+
+def _symbol(gateway: Gateway, book: Book) -> Json:
+    instrument = book.instrument
+    day = last_day(_tape(gateway, book), gateway.desk.now_us)
+    return {
+        "symbol": instrument.symbol,
+        "price_decimals": instrument.price_decimals,
+        "quantity_decimals": instrument.quantity_decimals,
+        "matching": instrument.matching,
+        "batch_interval_ms": instrument.batch_interval_ms,
+        "phase": PHASE_NAMES[book.phase],
+        "last": _price(book.last_price, instrument),
+        "day": _candle(day, instrument) if day else None,
+    }
+
+
+def _book(gateway: Gateway, query: Query) -> Json:
+    book = _named(gateway, query)
+    return {
+        "symbol": book.instrument.symbol,
+        "seq": book.seq,
+        "phase": PHASE_NAMES[book.phase],
+        "indicative": _price(auction_price(book) if book.phase == AUCTION else 0, book.instrument),
+        "bids": _levels(book.bids, query.depth),
+        "asks": _levels(book.asks, query.depth),
+    }
+
+
+def _levels(side: Side, depth: int) -> list[Json]:
+    instrument = side.book.instrument
+    levels: list[Json] = []
+    level = side.ladder.best
+    while level is not None and len(levels) < depth:
+        levels.append(_amounts(level.price, level.visible, instrument))
+        level = level.worse
+    return levels
+
+
+def _trades(gateway: Gateway, query: Query) -> Json:
+    book = _named(gateway, query)
+    trades = [
+        {
+            "id": trade.id,
+            "time": time_text(trade.time_us),
+            "maker_side": "B" if trade.maker_buys else "S",
+            **_amounts(trade.price, trade.quantity, book.instrument),
+        }
+        for trade in _tape(gateway, book).recent()[-query.limit :]
+    ]
+    return {"symbol": book.instrument.symbol, "trades": trades}
+
+
+def _candles(gateway: Gateway, query: Query) -> Json:
+    book = _named(gateway, query)
+    merged = bars(_tape(gateway, book), query.interval_us, query.limit)
+    candles = [_candle(bar, book.instrument) for bar in merged]
+    return {"symbol": book.instrument.symbol, "candles": candles}
+
+
+def _candle(bar: Bar, instrument: Instrument) -> Json:
+    return {
+        "time": time_text(bar.start_us),
+        "open": _price(bar.open, instrument),
+        "high": _price(bar.high, instrument),
+        "low": _price(bar.low, instrument),
+        "close": _price(bar.close, instrument),
+        "volume": quantity_text(bar.volume, instrument.quantity_decimals),
+    }
+
+
+def _amounts(price: int, quantity: int, instrument: Instrument) -> Json:
+    return {
+        "price": _price(price, instrument),
+        "quantity": quantity_text(quantity, instrument.quantity_decimals),
+    }
+
+
+def _price(units: int, instrument: Instrument) -> str | None:
+    return price_text(units, instrument.price_decimals) if units else None
+
+
+def _named(gateway: Gateway, query: Query) -> Book:
+    engine = gateway.exchange.engine
+    if not engine.books:  # a standby that has yet to hear from the first leader
+        raise Unavailable
+    return engine.books[engine.instruments.named(query.symbol).index if query.symbol else 0]
+
+
+def _tape(gateway: Gateway, book: Book) -> Tape:
+    return gateway.exchange.feed.tapes[book.instrument.index]

@@ -1,0 +1,87 @@
+"""Who may ask: no other site's page, and with accounts no stranger."""
+
+import base64
+import ipaddress
+import re
+
+from aiohttp import hdrs, web
+from aiohttp.typedefs import Handler
+
+from tradepit_server.server import Server
+from tradepit_server.web.answers import refusal
+
+_SAFETY_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'"
+    ),
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "Server": "tradepit",
+    "X-Content-Type-Options": "nosniff",
+}
+_AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::[0-9]{1,5})?")
+
+
+class Guard:
+    def __init__(self, server: Server, listening_on: str) -> None:
+        self._server = server
+        self._sites = {host.lower() for host in server.config.http.hosts}
+        self._names = {"localhost", listening_on.lower(), *map(_name_in, self._sites)} - {""}
+
+    @web.middleware
+    async def refuse_strangers(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        # A foreign site can point its own name at this machine, but not an address or our names.
+        host = request.headers.get(hdrs.HOST, "localhost").lower()
+        name = _name_in(host)
+        if name not in self._names and not _is_address(name):
+            why = "this Host is unknown; add it to hosts under [http] in the config"
+            raise refusal(web.HTTPForbidden, why)
+        for origin in request.headers.getall(hdrs.ORIGIN, ()):
+            scheme, _, site = origin.lower().partition("://")
+            if scheme not in ("http", "https") or (site != host and site not in self._sites):
+                why = "this Origin is foreign; if it is yours, add it to hosts under [http]"
+                raise refusal(web.HTTPForbidden, why)
+        return await handler(request)
+
+    def private(self, handler: Handler) -> Handler:
+        """With accounts, the handler needs HTTP Basic."""
+
+        async def checked(request: web.Request) -> web.StreamResponse:
+            name, secret = _credentials(request.headers.get(hdrs.AUTHORIZATION, ""))
+            if name and await self._server.doorman.check(name, secret, request.remote or "?"):
+                return await handler(request)
+            error = refusal(web.HTTPUnauthorized, "give an account's name and secret by HTTP Basic")
+            error.headers[hdrs.WWW_AUTHENTICATE] = 'Basic realm="tradepit", charset="UTF-8"'
+            raise error
+
+        return checked if self._server.config.account else handler
+
+
+async def add_safety_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_SAFETY_HEADERS)
+
+
+def _name_in(authority: str) -> str:
+    """Without its port. Empty if it is malformed."""
+    found = _AUTHORITY.fullmatch(authority)
+    return (found[1] or found[2].removesuffix(".")) if found else ""
+
+
+def _is_address(name: str) -> bool:
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True
+
+
+def _credentials(authorization: str) -> tuple[str, str]:
+    scheme, _, encoded = authorization.partition(" ")
+    try:
+        name, _, secret = base64.b64decode(encoded.strip(), validate=True).decode().partition(":")
+    except ValueError:
+        return "", ""
+    return (name, secret) if scheme.lower() == "basic" else ("", "")

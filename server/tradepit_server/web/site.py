@@ -1,0 +1,95 @@
+"""Puts the routes together and serves them."""
+
+import asyncio
+import logging
+import socket
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+from aiohttp.http_exceptions import HttpProcessingError
+
+from tradepit_server.net.listening import BACKLOG
+from tradepit_server.server import Server
+from tradepit_server.web.api import Api
+from tradepit_server.web.files import page_routes
+from tradepit_server.web.guard import Guard, add_safety_headers
+from tradepit_server.web.metrics import Monitor
+from tradepit_server.web.reader import Reader
+from tradepit_server.web.websocket import WebSockets
+
+MAX_HTTP_CONNECTIONS = 1000  # beside WebSockets, which count towards max_connections
+IDLE_S = 30
+_SHUTDOWN_S = 0.25  # by then every session has ended, and a read that still waits never will
+
+log = logging.getLogger("tradepit.http")
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A malformed request gets its 400. Its text, which may hold a secret, stays out of the log."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, HttpProcessingError | ConnectionError)
+
+
+log.addFilter(_is_our_fault)
+
+
+class _TurnAway(asyncio.Protocol):
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        transport.close()
+
+
+@asynccontextmanager
+async def running_site(
+    server: Server, sockets: list[socket.socket], tls: ssl.SSLContext | None, host: str
+) -> AsyncIterator[None]:
+    """Leaving the block stops the exchange too, so that WebSockets get what they are owed."""
+    websockets = WebSockets(server)
+    runner = web.AppRunner(
+        _application(server, websockets, host),
+        access_log=None,
+        logger=log,
+        keepalive_timeout=IDLE_S,
+        shutdown_timeout=_SHUTDOWN_S,
+        auto_decompress=False,
+    )
+    await runner.setup()
+
+    def accept() -> asyncio.Protocol:
+        assert runner.server is not None
+        crowded = len(runner.server.connections) - websockets.count >= MAX_HTTP_CONNECTIONS
+        return _TurnAway() if crowded else runner.server()
+
+    listen = asyncio.get_running_loop().create_server
+    listeners = [await listen(accept, sock=bound, ssl=tls, backlog=BACKLOG) for bound in sockets]
+    try:
+        try:
+            yield
+        finally:
+            for listener in listeners:
+                listener.close()
+        await server.stop()
+    finally:
+        await runner.cleanup()
+
+
+def _application(server: Server, websockets: WebSockets, host: str) -> web.Application:
+    guard = Guard(server, host)
+    reader = Reader(server.sequencer)
+    api, monitor = Api(reader), Monitor(server, reader)
+    app = web.Application(middlewares=[guard.refuse_strangers])
+    app.on_response_prepare.append(add_safety_headers)
+    app.add_routes(
+        [
+            *page_routes(),
+            web.get("/ws", websockets.serve, allow_head=False),
+            web.get("/api/symbols", guard.private(api.symbols)),
+            web.get("/api/book", guard.private(api.book)),
+            web.get("/api/trades", guard.private(api.trades)),
+            web.get("/api/candles", guard.private(api.candles)),
+            web.get("/metrics", guard.private(monitor.metrics)),
+            web.get("/health", monitor.health),
+        ]
+    )
+    return app
