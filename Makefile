@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 HOT := $(shell grep -rl --include='*.py' 'Compiled by mypyc' protocol server client)
 
-.PHONY: run test lint bench install clean
+.PHONY: run demo test lint bench install clean
 
 run: install
 	@$(BIN)/tradepit serve $(ARGS)
+
+demo: install
+	@$(BIN)/python examples/demo.py $(ARGS)
 
 test: .venv/.dev install
 	$(BIN)/pytest -q -n 2 $(ARGS)

@@ -1,0 +1,90 @@
+import argparse
+import asyncio
+import os
+import re
+import shutil
+import signal
+import socket
+import ssl
+import subprocess
+import sys
+from contextlib import closing
+from types import SimpleNamespace
+
+import aiohttp
+import pytest
+
+from tests.processes import ROOT, Peer, tradepit
+from tests.web.sites import get
+from tradepit_server.cli import serve_http
+
+
+@pytest.fixture
+def taken_port():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        yield taken.getsockname()[1]
+
+
+def test_a_taken_port_that_was_asked_for_is_a_failure(taken_port):
+    result = tradepit("serve", "--port", 0, "--http-port", taken_port)
+    assert result.returncode == 1
+    assert result.stderr.decode().endswith("is taken; choose another with --http-port\n")
+
+
+async def test_a_taken_default_port_is_a_warning(taken_port, monkeypatch, caplog):
+    monkeypatch.setattr(serve_http, "DEFAULT_PORT", taken_port)
+    args = argparse.Namespace(no_http=False, http_port=None, host="localhost")
+    async with serve_http.serving(args, None, None):
+        assert f"going on without the page: port {taken_port} is taken" in caplog.text
+
+
+def test_wrong_usage():
+    assert tradepit("serve", "--http-port", 0, "--no-http").returncode == 2
+    assert tradepit("serve", "--http-port", 65_536).returncode == 2
+
+
+def test_without_http_aiohttp_is_not_imported(serve):
+    server = serve(env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"})
+    assert "uvloop" in server.log()
+    assert "aiohttp" not in server.log()
+    assert server.http_port is None
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
+async def test_tls_covers_the_page_and_the_websocket(serve, tmp_path):
+    certificate, key = tmp_path / "cert.pem", tmp_path / "key.pem"
+    make = (
+        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost"
+    )
+    files = ["-addext", "subjectAltName=DNS:localhost", "-out", certificate, "-keyout", key]
+    subprocess.run([*make.split(), *files], check=True, capture_output=True)
+    server = serve("--http-port", 0, "--tls-cert", certificate, "--tls-key", key)
+    page = server.wait_for_log(r"https://localhost:\d+/")[0]
+    trust = aiohttp.TCPConnector(ssl=ssl.create_default_context(cafile=certificate))
+    async with aiohttp.ClientSession(connector=trust) as session:
+        assert (await session.get(page)).status == 200
+        frames = await session.ws_connect(page + "ws")
+        await frames.send_str("buy 1 1\nQUIT")
+        assert "".join([frame.data async for frame in frames]) == "A,,1\nOK\n"
+    assert await asyncio.to_thread(server.stop) == 0
+
+
+def test_the_demo_trades_in_every_instrument_and_stops_on_ctrl_c():
+    command = [sys.executable, ROOT / "examples/demo.py", "--port", "0", "--http-port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as demo:
+        try:
+            log = ""
+            while "Ctrl-C" not in log:
+                line = demo.stdout.readline().decode()
+                assert line, log
+                log += line
+            site = SimpleNamespace(http_port=int(re.search(r"open\. http://\S+:(\d+)", log)[1]))
+            with closing(Peer(int(re.search(r"listening on \S+:(\d+)", log)[1]))) as peer:
+                peer.send("SUB,trades")
+                while not all(entry["last"] for entry in get(site, "/api/symbols").json["symbols"]):
+                    while not peer.read().startswith("T,"):
+                        pass
+        finally:
+            demo.send_signal(signal.SIGINT)
+        assert demo.stdout.read().strip() == b"tradepit: stopped"
+    assert demo.returncode == 0
