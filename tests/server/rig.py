@@ -1,0 +1,79 @@
+"""The real gateway with no socket or task, so that a test decides what falls in which batch."""
+
+from tests.server.helpers import SECRET
+from tradepit_protocol.instruments import Instrument
+from tradepit_server.config import read_config
+from tradepit_server.gateway.gateway import Gateway
+from tradepit_server.gateway.session import Wire
+from tradepit_server.journal.archive import MemoryArchive
+from tradepit_server.journal.journal import new_exchange
+
+START_US = 1_800_000_000 * 10**6  # 2027-01-15T08:00:00Z
+
+
+class Rig:
+    def __init__(self, config_text):
+        config, exchange = read_config(config_text), new_exchange()
+        self.now_us = START_US
+        self.verdicts = []  # logins that wait for `decide`
+        self._archive = MemoryArchive(config.limits.max_resend_bytes)
+        self.gateway = Gateway(exchange, config, self._archive, self._check_secret, lambda: None)
+        self.gateway.desk.leading = True
+        exchange.advance(START_US)
+        exchange.start("h1")
+        for instrument in config.instruments() or [Instrument()]:
+            exchange.add_instrument(instrument)
+        self.batch()
+
+    def connect(self):
+        return Client(self)
+
+    def batch(self):
+        self.gateway.serve(self.now_us)
+        if batch := self.gateway.exchange.take_batch():
+            self._archive.add(batch)
+        self.gateway.release()
+
+    def decide(self):
+        while self.verdicts:
+            decided, verdict = self.verdicts.pop(0)
+            decided(verdict)
+
+    def settle(self):
+        self.batch()
+        while self.gateway.has_work() or self.verdicts:
+            self.decide()
+            self.batch()
+
+    def _check_secret(self, name, secret, address, decided):
+        self.verdicts.append((decided, secret == SECRET and name in self.gateway.permits))
+
+
+class Client(Wire):
+    def __init__(self, rig):
+        self.rig = rig
+        self.received = []
+        self.finished = False
+        self.session = rig.gateway.open(self)
+
+    def send(self, data):
+        assert not self.finished and data.endswith(b"\n")
+        self.received += data.decode().splitlines()
+
+    def finish(self):
+        assert not self.finished
+        self.finished = True
+
+    def type(self, *lines):
+        """They wait for the next batch."""
+        self.session.parser.feed("".join(line + "\n" for line in lines).encode())
+        self.rig.gateway.attend(self.session)
+
+    def take(self):
+        received, self.received = self.received, []
+        return received
+
+    def ask(self, *lines):
+        self.type(*lines)
+        self.rig.settle()
+        return self.take()
