@@ -1,5 +1,6 @@
 import gzip
 import lzma
+import os
 import random
 
 import pytest
@@ -88,6 +89,18 @@ def test_a_file_that_cannot_be_read(match, content, cause):
     result = match(content())
     assert result.status == 1
     assert cause in result.errors[-1]
+
+
+def test_the_limit_on_symbols(match):
+    result = match("".join(f"O,{n},B,S{n},1,5\n" for n in range(10_000)))
+    assert result.errors == ["in:10000: a file names at most 10,000 symbols; split it"]
+
+
+def test_a_full_disk_is_one_line(match):
+    if not os.path.exists("/dev/full"):
+        pytest.skip("this system has no /dev/full")
+    status, _, [error] = match(save("native"), "-o", "/dev/full")
+    assert (status, error) == (1, "tradepit: cannot write /dev/full: No space left on device")
 
 
 def test_line_numbers_hold_across_chunks(match):

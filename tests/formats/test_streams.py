@@ -28,6 +28,17 @@ def test_a_slow_pipe_is_answered_as_it_goes(rows, answer):
     assert process.returncode == 0
 
 
+def test_a_non_blocking_pipe_has_not_ended_when_it_is_empty():
+    reading, writing = os.pipe()
+    os.set_blocking(reading, False)
+    with subprocess.Popen([*TRADEPIT, "match"], stdin=reading, stdout=PIPE) as process:
+        with open(writing, "wb", buffering=0) as pipe:
+            for ref in range(20):
+                pipe.write(b"O,%d,B,1,5\nC,%d\n" % (ref, ref))
+                assert process.stdout.readline() == b"X,%d\n" % ref
+        os.close(reading)
+
+
 def test_a_closed_pipe_ends_quietly(tmp_path):
     (tmp_path / "in").write_text("O,7,B,1,5\nC,7\n" * 100_000)
     with subprocess.Popen([*TRADEPIT, "match", tmp_path / "in"], stdout=PIPE, stderr=PIPE) as run:
@@ -57,20 +68,23 @@ def test_standard_input_is_not_overwritten(tmp_path):
     assert path.read_text() == "C,1\n"
 
 
-def test_a_long_run_shows_progress_on_a_terminal():
+@pytest.mark.parametrize(("subcommand", "figure"), [("match", b"read"), ("replay", b"checked")])
+def test_a_long_run_shows_progress_on_a_terminal(serve, subcommand, figure):
+    command = [*TRADEPIT, subcommand, "-"]
+    command += ["--port", str(serve().port)] if subcommand == "replay" else []
     screen, terminal = pty.openpty()
     options = {"stdout": DEVNULL, "stderr": terminal, "env": {**os.environ, "TERM": "xterm"}}
-    with subprocess.Popen([*TRADEPIT, "match"], stdin=PIPE, bufsize=0, **options) as process:
+    with subprocess.Popen(command, stdin=PIPE, bufsize=0, **options) as process:
         shown = b""
         for _ in range(PATIENCE_S * 20):
             process.stdin.write(b"C,1\n")
             if select.select([screen], [], [], 0.05)[0]:
                 shown += os.read(screen, 4096)
-            if b"MB read" in shown:
+            if b"MB " + figure in shown:
                 break
     os.close(screen)
     os.close(terminal)
-    assert b"MB read" in shown
+    assert b"MB " + figure in shown
     assert process.returncode == 0
 
 

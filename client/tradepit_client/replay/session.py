@@ -76,6 +76,7 @@ class Session:
                 state = self._sender.fill(self._batch_lines)
                 self._send(self._sender.take())
                 await self._receive(0 if state == WAITING else _BATCHES_AHEAD * self._batch_lines)
+                self._output.bar.update()
         await self._receive(0)
 
     def _send(self, lines: bytes) -> None:

@@ -61,7 +61,10 @@ class Source:
 
     def _chunks(self) -> Iterator[bytes]:
         try:
-            while chunk := self._file.read(_CHUNK_BYTES):
+            while (chunk := self._file.read(_CHUNK_BYTES)) != b"":
+                if chunk is None:  # a pipe that its maker left non-blocking has not ended
+                    os.set_blocking(self._file.fileno(), True)
+                    continue
                 self.read_bytes += len(chunk)
                 if self.keep is not None:
                     self.keep(chunk)
@@ -144,7 +147,7 @@ def _peek(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
 
 def _recode(chunks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
     for text in codecs.iterdecode(chunks, encoding, "replace"):
-        yield text.encode()
+        yield text.encode(errors="replace")
 
 
 def _with_lf(chunks: Iterator[bytes]) -> Iterator[bytes]:

@@ -92,7 +92,7 @@ def open_output(args: argparse.Namespace, orders: OrderFile) -> Iterator[Output]
             results = stack.enter_context(_create(args.output))
         trades = None if args.trades is None else stack.enter_context(_create(args.trades))
         output = Output(orders, results, trades, args.strict)
-        stack.callback(output.hide_progress)
+        stack.callback(output.bar.hide)
         with suppress(Stopped):
             yield output
             output.close()

@@ -13,6 +13,7 @@ from tradepit_client.replay.session import Session, ask, ask_listings, is_fresh
 from tradepit_client.replay.survey import Need, Survey
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.formats.opening import OrderFile
+from tradepit_protocol.formats.progress import Bar
 from tradepit_protocol.formats.settings import Settings
 from tradepit_protocol.formats.source import Source
 from tradepit_server.cli import order_file, remote
@@ -83,8 +84,13 @@ def _survey(args: argparse.Namespace, source: Source, settings: Settings) -> lis
     orders = OrderFile(source, settings, first_symbol=UNNAMED)
     order_file.check_flags(args, orders.format_name)
     survey = Survey(orders.format)
-    for _ in orders.feed():
-        survey.run()
+    bar = Bar(orders, "checked")
+    try:
+        for _ in orders.feed():
+            survey.run()
+            bar.update()
+    finally:
+        bar.hide()
     return survey.needs()
 
 
