@@ -1,9 +1,15 @@
 """Sessions on a real gateway with no sockets, and random commands for them."""
 
+import asyncio
 import random
+from contextlib import asynccontextmanager
+from types import SimpleNamespace
 
 from tests.reference import LISTINGS, Flow, Reference
+from tradepit_server.config import read_config
 from tradepit_server.gateway.session import Wire
+from tradepit_server.journal.file_journal import FileJournal
+from tradepit_server.sequencer import Sequencer
 
 ACCOUNTS = ("ann", "bob")
 OWNERS = (*ACCOUNTS, "guest1", "guest2")
@@ -33,6 +39,40 @@ class Caller:
     def say(self, *lines):
         self.session.parser.feed("".join(line + "\n" for line in lines).encode())
         self.gateway.attend(self.session)
+
+    async def ask(self, *lines):
+        """All that arrives before the answer to a PING that follows the lines."""
+        self.say(*lines, "PING,asked")
+        while b"PONG,asked\n" not in self.ear.heard:
+            assert not self.session.closed, self.ear.lines()
+            await asyncio.sleep(0)
+        lines = self.ear.lines()
+        self.ear.heard.clear()
+        return [line for line in lines if line != "PONG,asked"]
+
+
+@asynccontextmanager
+async def exchange_on(disk, config="", *, crash=False, sync="always", clock=None):
+    """A server with no sockets. It ends with a clean stop, or with `crash` as if it were killed."""
+    config, clock = read_config(config), clock or SimpleNamespace(now_us=DAWN_US)
+    journal = FileJournal(disk, sync, config.journal, lambda: clock.now_us)
+    tasks, clean = [], False
+    try:
+        sequencer = Sequencer(await journal.open(), journal, config, None, lambda: clock.now_us)
+        tasks += map(asyncio.create_task, [sequencer.run(), journal.run(sequencer)])
+        await journal.start(sequencer)
+        yield SimpleNamespace(
+            journal=journal,
+            exchange=sequencer.gateway.exchange,
+            connect=lambda: Caller(sequencer.gateway),
+        )
+        clean = not crash
+    finally:
+        for task in tasks:
+            task.cancel()
+        outcomes = await asyncio.gather(*tasks, return_exceptions=True)
+        await journal.close(clean)
+    assert not any(isinstance(outcome, Exception) for outcome in outcomes)
 
 
 def script(seed, length):

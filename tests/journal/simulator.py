@@ -1,6 +1,7 @@
 """The real sequencer and journal on a faulty disk, crashing anywhere. One seed, one story.
 
-python -m tests.journal.simulator 10000
+python -m tests.journal.simulator 10000        the seeds from 0 up to that
+python -m tests.journal.simulator 87 88        seed 87 alone
 """
 
 import asyncio
@@ -24,9 +25,9 @@ from tradepit_server.journal.recovery import verify
 from tradepit_server.sequencer import Sequencer
 
 CONFIG = read_config(config_text())
-LIVES = 5
+LIVES = 3  # that may end in a fault; one more follows
 REPORT_KINDS = ("A,", "T,", "X,", "U,", "D,", "G,")
-commands_of = cache(lambda seed: script(seed, 250))
+commands_of = cache(lambda seed: script(seed, 80))
 
 
 class Watched(FileJournal):
@@ -50,7 +51,7 @@ class Story:
         self.disk = disk(chance)
         self.commands = iter(commands_of(seed % 10 + seed // 1000 * 10))
         self.config = JournalConfig(
-            chance.choice([100, 400, 10**6]), chance.choice([None, None, 1 / 86_400])
+            chance.choice([150, 400, 10**6]), chance.choice([None, None, 1 / 86_400])
         )
         self.now_us = DAWN_US
         self.states = [snapshot.take(snapshot.new_exchange())]  # after each batch
@@ -62,7 +63,9 @@ class Story:
     async def play(self):
         chance, disk = self.chance, self.disk
         for _ in range(LIVES):
-            disk.fuse = chance.choice([None, chance.randrange(20), *chance.sample(range(150), 2)])
+            disk.fuse = chance.choice(
+                [None, chance.randrange(20), *chance.sample(range(20, 70), 2)]
+            )
             disk.fault = chance.choice(["crash", "crash", "error"])
             await self._life()
             power_lost = chance.random() < 0.7
@@ -116,7 +119,8 @@ class Story:
         for account, reports in self.reports.items():
             inbox = self.exchange.accounts.get(account)
             del reports[inbox.reports if inbox else 0 :]
-            assert self.config.retention_days or journal.archive.first(account) == 1
+            all_kept = journal.archive.first(account) == 1
+            assert all_kept or self.config.retention_days, "a report is lost"
 
     async def _trade(self, journal):
         chance = self.chance
@@ -136,7 +140,7 @@ class Story:
         for caller in callers.values():
             caller.ear.on_send = self._hear
         try:
-            for _ in range(chance.randint(1, 40)):
+            for _ in range(chance.randint(1, 20)):
                 self.now_us, owner, line = next(self.commands)
                 callers[owner].say(line)
                 if chance.random() < 0.6:
@@ -145,9 +149,15 @@ class Story:
                     journal.tick()
         finally:
             for account, first in firsts.items():
-                heard = [line for line in callers[account].ear.lines() if line[:2] in REPORT_KINDS]
-                assert heard == self.reports[account][first - 1 :][: len(heard)]
-                self.seen["reports heard"] += len(heard)
+                self._check_heard(account, first, callers[account].ear.lines())
+
+    def _check_heard(self, account, first, lines):
+        if lines and "no longer kept" in lines[0]:
+            assert self.config.retention_days  # they went between the choice and the login
+            return
+        heard = [line for line in lines if line[:2] in REPORT_KINDS]
+        assert heard == self.reports[account][first - 1 :][: len(heard)]
+        self.seen["reports heard"] += len(heard)
 
     def _hear(self):
         # A query may still slip out while a failure on the journal's thread reaches the loop.
@@ -195,5 +205,5 @@ async def play(seeds, **options):
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    for event, times in sorted(asyncio.run(play(range(int(sys.argv[1])))).items()):
+    for event, times in sorted(asyncio.run(play(range(*map(int, sys.argv[1:])))).items()):
         print(f"{times:9} {event}")

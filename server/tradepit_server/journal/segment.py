@@ -60,6 +60,8 @@ class Segment:
             try:
                 claim, frame_bytes = self._entry(window.read(self.end, _ENTRY_BYTES))
                 data = window.read(self.end + _ENTRY_BYTES, frame_bytes)
+                if len(data) < frame_bytes:
+                    raise BadRecord("it is cut short")
                 found = frame.decode(self.link, data)
             except BadRecord as error:
                 if isinstance(error, TooNew) or self._was_synced(size):

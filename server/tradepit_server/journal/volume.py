@@ -85,7 +85,7 @@ class OpenVolume:
     def finish(self, counts: dict[str, int]) -> None:
         self._stage_all()
         shelves = {}
-        for account, count in counts.items():
+        for account, count in sorted(counts.items()):
             pages = self._pages.get(account)
             place = self._stage(_INDEX, msgspec.msgpack.encode(pages)) if pages else (0, 0)
             shelves[account] = Shelf(self.before.get(account, 0), count, *place)

@@ -1,0 +1,30 @@
+import pytest
+
+from tests.journal.faulty_disk import FaultyDisk
+from tests.journal.simulator import play
+
+CAUGHT = "a batch is lost that clients were told of|a report is lost|journal repair"
+
+
+async def test_all_that_was_told_survives_crashes_anywhere():
+    seen = await play(range(200))
+    for fault in ("crash", "error"):
+        for stage in ("recovery", "trading", "a snapshot", "stopping"):
+            assert seen[f"{fault} in {stage}"] > 0
+    assert seen["torn tails"] > 0
+    assert seen["batches lost, none promised"] > 0
+
+
+async def test_it_fails_once_the_journal_skips_its_sync(monkeypatch):
+    monkeypatch.setattr("tradepit_server.journal.segment.Segment.sync", lambda segment: None)
+    with pytest.raises(Exception, match=CAUGHT):
+        await play(range(20), sync="always")
+
+
+async def test_it_fails_once_the_folder_is_not_synced():
+    class Forgetful(FaultyDisk):
+        def sync_folder(self):
+            pass
+
+    with pytest.raises(Exception, match=CAUGHT):
+        await play(range(20), sync="always", disk=Forgetful)
