@@ -40,8 +40,6 @@ class Watched(FileJournal):
             assert first == len(story.reports[account]) + 1
             story.reports[account] += lines.decode().splitlines()
         await super().commit(batch)
-        assert not story.disk.struck, "a batch is committed after the disk has failed"
-        story.committed = len(story.states)
 
 
 class Story:
@@ -125,7 +123,7 @@ class Story:
     async def _trade(self, journal):
         chance = self.chance
         sequencer = Sequencer(self.exchange, journal, CONFIG, None, lambda: self.now_us)
-        self.tasks = [asyncio.create_task(job) for job in (sequencer.run(), journal.run(sequencer))]
+        self.tasks = [asyncio.create_task(job) for job in (journal.run(sequencer), sequencer.run())]
         leading = asyncio.ensure_future(journal.start(sequencer))
         self.tasks.append(leading)
         while not leading.done():
@@ -160,8 +158,9 @@ class Story:
         self.seen["reports heard"] += len(heard)
 
     def _hear(self):
-        # A query may still slip out while a failure on the journal's thread reaches the loop.
-        assert self.committed == len(self.states), "a client hears of a batch that has failed"
+        if self.disk.struck and self.disk.fault == "crash":
+            raise Crash  # the other tasks of a dead process run no further either
+        assert not self.disk.struck, "a client is answered after the disk has failed"
         self.told = len(self.states) - 1
         if self.mode == "always":
             self.owed = self.told

@@ -73,25 +73,18 @@ class FileJournal(Journal):
         if segment.end >= self._snapshot_at:
             self._due.set()
 
+    def heartbeat(self) -> Batch | None:
+        """After a failure beside the sequencer, not even a query is answered."""
+        return None if self._failure is None else Batch(b"", 0, [], [])
+
     async def run(self, sequencer: Sequencer) -> None:
         """`commit` never waits, so this task always finds the exchange between two batches."""
         while True:
-            timer = asyncio.get_running_loop().call_later(_TICK_S, self.tick)
-            try:
-                await self._due.wait()
-            finally:
-                timer.cancel()
-            if self._snapshot_is_due():
-                await self._take_snapshot()
-            elif self._sync == "interval":
-                await self._sync_aside()
-            if self._retention_us:
-                await self._remove_old_segments()
-            self._due.clear()
-            if self._segment.end >= self._snapshot_at:
-                self._due.set()
+            await self._wait_until_due()
+            await self._tend()
 
     def tick(self) -> None:
+        """Look now whether a sync, a snapshot or a removal is due."""
         self._due.set()
 
     async def close(self, clean: bool) -> None:
@@ -111,6 +104,22 @@ class FileJournal(Journal):
             f"the exchange is kept in {self._disk.path}, with --sync {self._sync}{risk}; "
             f"open orders: {engine.register.ids.count}"
         )
+
+    async def _wait_until_due(self) -> None:
+        timer = asyncio.get_running_loop().call_later(_TICK_S, self.tick)
+        try:
+            await self._due.wait()
+            self._due.clear()
+        finally:
+            timer.cancel()
+
+    async def _tend(self) -> None:
+        if self._snapshot_is_due():
+            await self._take_snapshot()
+        elif self._sync == "interval":
+            await self._sync_aside()
+        if self._retention_us:
+            await self._remove_old_segments()
 
     def _snapshot_is_due(self) -> bool:
         segment = self._segment
@@ -136,6 +145,7 @@ class FileJournal(Journal):
             self._check()
         self._segments.append(self._segment.first)
         self._snapshot_at = self._snapshot_every_bytes + HEADER_BYTES
+        self._due.clear()
         taken = snapshot.take(self._exchange)
 
         def store() -> None:

@@ -1,0 +1,49 @@
+"""Every data folder that a release has written opens in every later one."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.journal.faulty_disk import FaultyDisk
+from tests.journal.keep import answers, files_in
+from tradepit_server.exchange.envelope import FORMAT
+from tradepit_server.journal.dump import command_lines
+from tradepit_server.journal.folder import Folder
+from tradepit_server.journal.recovery import verify
+
+KEPT = Path(__file__).parent / "kept"
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+@pytest.mark.parametrize("removed", [(), (".snapshot", ".archive")], ids=["whole", "journal alone"])
+async def test_it_opens_and_gives_the_same_answers(version, removed):
+    home = KEPT / f"format-{version}"
+    files = {n: data for n, data in files_in(home / "data").items() if not n.endswith(removed)}
+    verify(Folder(FaultyDisk(contents=files)))
+    assert await answers(files) == (home / "answers.txt").read_text().splitlines()
+
+
+def test_a_dump_shows_every_kind_of_record_and_every_option():
+    lines = list(command_lines(Folder(FaultyDisk(contents=files_in(KEPT / "format-1" / "data")))))
+    assert lines[:2] == ["# batch 1", "- @,2027-01-15T08:00:00.000000Z"]
+    assert lines[2].startswith("- START,rules=1,history=")
+    assert set(lines) >= {
+        "- LIST,PLUMS2,price_decimals=3,quantity_decimals=1,matching=continuous",
+        "- PHASE,ETH/BTC,halted",
+        "- MATCH,WHEAT",
+        "bob O,201,B,APPLES,7,99.5,POST",
+        "ann O,202,S,APPLES,20,101.0,show=6",
+        "ann O,203,S,APPLES,3,MKT,trail=2.5",
+        "bob O,204,B,APPLES,3,BEST,stop=103.0",
+        "bob O,205,S,APPLES,4,104.0,oco=204",
+        "ann O,204,B,APPLES,1,90.0,expire=2000ms",
+        "bob O,208,B,ETH/BTC,0.5,0.0615,stp=both",
+        "guest:4 O,7,S,APPLES,5,102.0,expire=2030-01-01T00:00:00.000000Z",
+        "ann M,id=1,quantity_units=12,price_units=9950",
+        "ann C,id=17",
+        "ann C,ALL,WHEAT",
+        "guest:6 C,ALL",
+        "guest:6 LEAVE",
+        "cy GUARD",
+        "cy DISCONNECT",
+    }
