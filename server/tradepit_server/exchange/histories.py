@@ -14,7 +14,7 @@ class Histories:
 
     def begin(self, history: str, reports: dict[str, int]) -> None:
         if self.current:
-            self.ended[self.current] = reports
+            self.ended[self.current] = dict(sorted(reports.items()))  # the same in every replay
         if len(self.ended) > KEPT:
             del self.ended[next(iter(self.ended))]
         self.current = history

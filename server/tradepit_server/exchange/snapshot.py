@@ -37,10 +37,7 @@ def take(exchange: Exchange) -> bytes:
         engine.matcher.last_trade_id,
         engine.last_owner_id,
         exchange.histories.current,
-        {
-            history: dict(sorted(reports.items()))
-            for history, reports in exchange.histories.ended.items()
-        },
+        exchange.histories.ended,
         pack_books(exchange),
         pack_owners(exchange),
     )
