@@ -5,9 +5,9 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from tradepit_protocol.numbers import MALFORMED, MAX_REF, OVERFLOW, UNITS_LIMIT
+from tradepit_protocol.numbers import MALFORMED, MAX_REF, OVERFLOW
 
-_ROOM_FOR_A_DIGIT: Final = UNITS_LIMIT // 10
+_SAFE_DIGITS: Final = 18  # so many stay below UNITS_LIMIT
 _LOWER_CASE: Final = 0x20
 
 
@@ -21,6 +21,11 @@ def is_digit(byte: i64) -> bool:
 
 def is_letter(byte: i64) -> bool:
     return ord("a") <= byte | _LOWER_CASE <= ord("z")
+
+
+def _is_above_max_ref(digits: bytes) -> bool:
+    digits = digits.lstrip(b"0")
+    return len(digits) > _SAFE_DIGITS + 1 or int(digits or b"0") > MAX_REF
 
 
 @final
@@ -45,7 +50,7 @@ class Fields:
     def letter(self) -> i64:
         """A field of one letter, in upper case; otherwise 0."""
         byte = self.peek()
-        return byte & ~_LOWER_CASE if is_letter(byte) and self._close(self.at + 1) else 0
+        return byte & ~_LOWER_CASE if is_letter(byte) and self._close(self.at + 1) else i64(0)
 
     def take_empty(self) -> bool:
         return self.peek() == ord(",") and self._close(self.at)
@@ -77,44 +82,48 @@ class Fields:
     def integer(self) -> i64:
         """A ref or an id; otherwise MALFORMED."""
         data = self.data
-        at = self.at
+        start = at = self.at
         value: i64 = 0
         byte: i64 = data[at]
         while is_digit(byte):
-            digit = byte - ord("0")
-            if value >= MAX_REF // 10 and (value > MAX_REF // 10 or digit > MAX_REF % 10):
-                return MALFORMED
-            value = value * 10 + digit
+            value = value * 10 + byte - ord("0")
             at += 1
             byte = data[at]
-        return value if at > self.at and self._close(at) else MALFORMED
+        if at == start or (at - start > _SAFE_DIGITS and _is_above_max_ref(data[start:at])):
+            return MALFORMED
+        return value if self._close(at) else i64(MALFORMED)
 
     def decimal(self) -> i64:
         """A number's digits without its point, for `to_units`; otherwise MALFORMED or OVERFLOW."""
         data = self.data
-        at = self.at
+        start = at = self.at
         digits: i64 = 0
         places: i64 = 0
         byte: i64 = data[at]
         while is_digit(byte):
-            digits = digits * 10 + byte - ord("0") if 0 <= digits < _ROOM_FOR_A_DIGIT else OVERFLOW
+            digits = digits * 10 + byte - ord("0")
             at += 1
             byte = data[at]
         if byte == ord("."):
-            point = at
             at += 1
             byte = data[at]
             while is_digit(byte):
-                if 0 <= digits < _ROOM_FOR_A_DIGIT:
-                    digits = digits * 10 + byte - ord("0")
-                    places = at - point
-                elif byte != ord("0"):
-                    digits = OVERFLOW
-                    places = at - point
+                digits = digits * 10 + byte - ord("0")
+                places += 1
                 at += 1
                 byte = data[at]
         self.places = places
-        return digits if at > self.at and self._close(at) else MALFORMED
+        if at - start > _SAFE_DIGITS:
+            digits = self._long_decimal(data[start:at])
+        return digits if at > start and self._close(at) else i64(MALFORMED)
+
+    def _long_decimal(self, text: bytes) -> i64:
+        """Its digits may have wrapped an i64, but may also be mostly zeros."""
+        whole, _, fraction = text.partition(b".")
+        fraction = fraction.rstrip(b"0")
+        self.places = len(fraction)
+        digits = (whole + fraction).lstrip(b"0")
+        return OVERFLOW if len(digits) > _SAFE_DIGITS else int(digits or b"0")
 
     def _starts_with(self, word: bytes) -> bool:
         for n in range(i64(len(word))):
@@ -124,6 +133,15 @@ class Fields:
 
     def _close(self, at: i64) -> bool:
         """If the field ends at `at`, move on to the next."""
+        byte: i64 = self.data[at]
+        if byte == ord(",") and self.data[at + 1] > ord(" "):
+            at += 1
+        elif byte != ord("\n"):
+            return self._close_among_blanks(at)
+        self.at = at
+        return True
+
+    def _close_among_blanks(self, at: i64) -> bool:
         at = self._skip_blanks(at)
         byte: i64 = self.data[at]
         if byte == ord(","):

@@ -23,17 +23,17 @@ PHASE_NAMES: Final = ("open", "halted", "auction")
 @final
 class Side:
     def __init__(self, book: Book, buy: bool, ladder: Ladder, opposite: Ladder) -> None:
-        self.book = book
+        self.book: Final = book
         self.buy = buy
         self.sign: i64 = 1 if buy else -1  # a price times this is its rank
-        self.ladder = ladder
-        self.opposite = opposite
+        self.ladder: Final = ladder
+        self.opposite: Final = opposite
         self.stops: Stops | None = None  # until the first one arrives
         self.open_quantity: i64 = 0  # hidden and waiting included
 
     def reach(self, price: i64) -> i64:
         """The lowest opposite rank that an order of this side can trade with."""
-        return -UNITS_LIMIT if price == MARKET else -self.sign * price
+        return i64(-UNITS_LIMIT) if price == MARKET else -self.sign * price
 
     def would_trade(self, price: i64) -> bool:
         best = self.opposite.best
@@ -43,7 +43,7 @@ class Side:
 @final
 class Book:
     def __init__(self, instrument: Instrument) -> None:
-        self.instrument = instrument
+        self.instrument: Final = instrument
         self.phase: i64 = OPEN
         self.seq: i64 = 0
         self.watched = False  # set by a listener that wants `shown` and `changed`
@@ -55,8 +55,8 @@ class Book:
         self.high: i64 = 0
         self.low: i64 = 0
         bids, asks = Ladder(), Ladder()
-        self.bids = Side(self, True, bids, asks)
-        self.asks = Side(self, False, asks, bids)
+        self.bids: Final = Side(self, True, bids, asks)
+        self.asks: Final = Side(self, False, asks, bids)
 
     def side(self, buy: bool) -> Side:
         return self.bids if buy else self.asks

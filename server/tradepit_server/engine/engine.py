@@ -27,13 +27,14 @@ class Engine:
 
     def __init__(self, listener: Listener, salt: i64 = 0x1E3779B97F4A7C15) -> None:
         self.instruments = Instruments()
-        self.books: list[Book] = []
+        self.books: Final[list[Book]] = []
         self.clock_us: i64 = 0
         self.last_order_id: i64 = 0
         self.last_owner_id: i64 = 0
-        self.listener = listener
-        self.register = register = Register(salt)
-        self.matcher = Matcher(register, listener)
+        self.listener: Final = listener
+        register = Register(salt)
+        self.register: Final = register
+        self.matcher: Final = Matcher(register, listener)
 
     def add_instrument(self, instrument: Instrument) -> Book:
         self.instruments.add(instrument)

@@ -20,7 +20,9 @@ _MAX_CHILDREN: Final = 32
 @mypyc_attr(acyclic=True)
 class Node:
     def __init__(self, rank: i64) -> None:
-        self.rank = rank  # nothing below it ranks lower, unless it is its parent's first child
+        self.rank: Final = (
+            rank  # nothing below it ranks lower, unless it is its parent's first child
+        )
         self.quantity: i64 = 0  # hidden included
         self.parent: Branch | None = None
 
@@ -32,7 +34,7 @@ class Level(Node):
 
     def __init__(self, rank: i64, price: i64) -> None:
         super().__init__(rank)
-        self.price = price
+        self.price: Final = price
         self.visible: i64 = 0
         self.first: Order | None = None
         self.last: Order | None = None
@@ -93,7 +95,7 @@ class Branch(Node):
         count: i64 = len(children)
         while count > 1:
             half = count >> 1
-            low += half if children[low + half].rank <= rank else 0
+            low += half & (children[low + half].rank - rank - 1) >> 63  # a branch would be a guess
             count -= half
         return low
 

@@ -2,7 +2,7 @@
 """The matching rules. Everything that arrives here has been checked, and cannot be rejected."""
 
 from heapq import heappop, heappush
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -20,10 +20,10 @@ from tradepit_server.engine.stops import Stops
 class Matcher:
     def __init__(self, register: Register, listener: Listener) -> None:
         self.last_trade_id: i64 = 0
-        self._register = register
-        self._listener = listener
-        self._triggered: list[int] = []  # a heap of ids
-        self._also_changed: list[Book] = []  # an oco pair may span two books
+        self._register: Final = register
+        self._listener: Final = listener
+        self._triggered: Final[list[int]] = []  # a heap of ids
+        self._also_changed: Final[list[Book]] = []  # an oco pair may span two books
 
     def execute(self, incoming: Order) -> None:
         """Trade an order that has just arrived, then rest or drop what is left of it."""

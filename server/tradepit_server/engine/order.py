@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, final
+from typing import TYPE_CHECKING, Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
@@ -43,9 +43,9 @@ class Order:
     ) -> None:
         self.id = order_id
         self.ref = ref
-        self.owner: Owner = position.owner
-        self.position = position
-        self.side = side
+        self.owner: Final[Owner] = position.owner
+        self.position: Final = position
+        self.side: Final = side
         self.quantity = quantity  # what is open, hidden included; 0 once the order has ended
         self.price = price
         self.style = style
@@ -65,7 +65,7 @@ class Order:
 
     def stp(self) -> i64:
         extras = self.extras
-        return 0 if extras is None else extras.terms.stp
+        return i64(0) if extras is None else extras.terms.stp
 
     def partner(self) -> Order | None:
         extras = self.extras

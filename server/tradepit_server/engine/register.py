@@ -22,8 +22,8 @@ NEVER: Final = 2**63 - 1
 class Register:
     def __init__(self, salt: i64) -> None:
         self.owners: dict[int, Owner] = {}
-        self.ids = OrderTable(False, salt)
-        self.refs = OrderTable(True, salt)
+        self.ids: Final = OrderTable(False, salt)
+        self.refs: Final = OrderTable(True, salt)
         self.next_expiry_us: i64 = NEVER
         self._expiries: SortedList[tuple[int, int]] | None = None
 
@@ -79,6 +79,6 @@ class Register:
 def _count(order: Order, quantity: i64) -> None:
     side = order.side
     side.open_quantity += quantity
-    buying = quantity if side.buy else 0
+    buying = quantity if side.buy else i64(0)
     order.position.buying += buying
     order.position.selling += quantity - buying

@@ -21,12 +21,12 @@ class OrderTable:
     def __init__(self, by_ref: bool, salt: i64) -> None:
         self._by_ref = by_ref
         self._salt = salt | 1  # clients choose refs, so they must not be able to aim at a bucket
-        self._buckets: list[Order | None] = [None] * _FIRST_SIZE
+        self._buckets: Final[list[Order | None]] = [None] * _FIRST_SIZE
         self._mask: i64 = _FIRST_SIZE - 1
         self.count: i64 = 0
 
     def by_id(self, order_id: i64) -> Order | None:
-        order = self._buckets[self._bucket(0, order_id)]
+        order = self._buckets[self._fold(order_id)]
         while order is not None and order.id != order_id:
             order = order.next_by_id
         return order
@@ -80,13 +80,16 @@ class OrderTable:
         # Only the high bits are mixed, so that rising numbers share cache lines.
         mixed = ((number >> 8) + owner_id * self._salt) * _MIX
         mixed = (mixed ^ (mixed >> 32)) * self._salt
-        bucket = ((mixed >> 32) + (number & 255)) & self._mask
+        return self._fold((mixed >> 32) + (number & 255))
+
+    def _fold(self, key: i64) -> i64:
+        bucket = key & self._mask
         return bucket if bucket < len(self._buckets) else bucket & (self._mask >> 1)
 
     def _bucket_of(self, order: Order) -> i64:
         if self._by_ref:
             return self._bucket(order.owner.id, order.ref)
-        return self._bucket(0, order.id)
+        return self._fold(order.id)
 
     def _next(self, order: Order) -> Order | None:
         return order.next_by_ref if self._by_ref else order.next_by_id
