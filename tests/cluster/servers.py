@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from tests.cluster.nodes import until
 from tests.cluster.proxy import Proxy
-from tests.processes import ServerProcess
+from tests.processes import PATIENCE_S, ServerProcess
 
 
 def probe(server):
@@ -23,6 +23,13 @@ def leads(server):
 
 def follows(server, leader):
     return probe(server).startswith(f"R,1,not-leader,leader=localhost:{leader.port} ")
+
+
+def refusal(server):
+    """The last words of a server that exits with status 1."""
+    server.process.wait(PATIENCE_S)
+    assert server.stop() == 1
+    return server.log().splitlines()[-1]
 
 
 class Servers:

@@ -1,12 +1,14 @@
 """Each fault under load, with every line checked against the reference engine."""
 
+import asyncio
 import signal
-import time
 
+from tests.cluster import mixed_faults
 from tests.cluster.nodes import until
 from tests.cluster.proxy import carries_orders, is_publish
 from tests.cluster.servers import follows, leads, probe
 from tests.cluster.trader import ACCOUNT, Trader
+from tradepit_client import connect
 
 
 def read_until_closed(peer):
@@ -28,6 +30,18 @@ def test_a_standby_takes_over_from_a_killed_leader(servers):
         trader.advance()
     assert {leader, trader.server} == {first, second}
     assert len(trader.histories) > 2
+
+
+async def test_the_python_client_follows_the_lead_and_doubles_nothing(servers):
+    leader, standby = servers.start(), servers.start()
+    addresses = [f"localhost:{server.port}" for server in (standby, leader)]
+    async with connect(addresses, account=ACCOUNT) as client:
+        orders = [asyncio.create_task(client.buy(1, 1)) for _ in range(5000)]
+        await orders[10]
+        leader.kill()
+        accepted = [*await asyncio.gather(*orders), await client.buy(1, 1)]
+        assert [(order.ref, order.id) for order in accepted] == [(n, n) for n in range(1, 5002)]
+    assert standby.connect().ask("BOOK") == ["B,APPLES,5001,5001@1.0,"]
 
 
 def test_a_frozen_leader_wakes_to_say_nothing_and_follow(servers):
@@ -107,14 +121,20 @@ def test_a_standby_that_falls_behind_the_trim_starts_from_a_snapshot(servers):
         servers.leader()
 
 
+def test_a_round_of_mixed_faults(servers):
+    pauses = mixed_faults.run(servers, rounds=1, seed=7)
+    assert list(pauses) == ["lose_acknowledgement + freeze_nats_follower"]
+
+
 def test_trading_outlives_one_nats_node_and_waits_for_two(servers):
     nats = servers.nats
     servers.start(), servers.start()
     with Trader(servers, seed=7) as trader:
-        began, dead = time.monotonic(), nats.leader_of(servers.stream)
-        dead.stop()
+        leader, histories = servers.leader(), list(trader.histories)
+        nats.leader_of(servers.stream).stop()
         trader.advance()
-        print(f"pause: {time.monotonic() - began:.2f} s")
+        print(f"pause: {trader.longest_pause_s:.2f} s")
+        assert trader.histories == histories or "stored nothing for" in leader.log()
         leader = servers.leader()
         peer = leader.connect()
         assert peer.ask() == []

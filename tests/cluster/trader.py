@@ -29,6 +29,8 @@ class Trader:
         self.server = None  # the last to have answered a whole window
         self.windows = 0
         self.in_doubt = 0  # commands that were obeyed, though their connection never said so
+        self.longest_pause_s = 0  # between two answered windows
+        self._answered_s = time.monotonic()
         self._servers = servers
         self._flow = Flow(seed, self.reference, without=["expire", "phases"])
         self._unanswered = deque()  # each command, with the lines that it should cause
@@ -117,6 +119,8 @@ class Trader:
             while self._unanswered:
                 self._hear_next(lines)
             assert next(lines) == "PONG"
+            before_s, self._answered_s = self._answered_s, time.monotonic()
+            self.longest_pause_s = max(self.longest_pause_s, self._answered_s - before_s)
             self.server = server
             self.windows += 1
             time.sleep(0.02)  # the servers need the processor too

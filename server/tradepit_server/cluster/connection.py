@@ -12,6 +12,7 @@ import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from time import monotonic
+from typing import Any
 
 from nats import errors
 from nats.aio.client import Client
@@ -23,6 +24,7 @@ from tradepit_server.cluster.timing import CONNECT_S, CUT_OFF_S, REQUEST_S
 MESSAGE_BYTES = 2**20  # with its headers
 
 _OLDEST_VERSION = (2, 11)  # the first that reads a stream in batches without a consumer
+_FAULTS = (errors.Error, OSError, RuntimeError)  # uvloop raises the last on a closed socket
 _HEAD_START_S = 0.05  # of each node over the next
 
 logging.getLogger("nats").setLevel(logging.CRITICAL)  # it logs tracebacks of what we retry
@@ -56,7 +58,7 @@ class Connection:
             self._client = await self._connect()
         try:
             yield self._client
-        except (errors.Error, OSError, Unavailable) as error:
+        except (*_FAULTS, Unavailable) as error:
             self.move_on()
             raise error if isinstance(error, Unavailable) else _explained(error) from None
         finally:
@@ -77,9 +79,12 @@ class Connection:
             self._discard(self._client)
         self._client = None
 
-    def _discard(self, client: Client) -> None:
+    def _discard(self, client: Client, attempt: asyncio.Task[Any] | None = None) -> None:
         async def close() -> None:
-            with suppress(errors.Error, OSError):
+            if attempt is not None:
+                attempt.cancel()
+                await asyncio.wait([attempt])  # it may lose the cancel, and connect after all
+            with suppress(*_FAULTS):
                 await asyncio.wait_for(client.close(), REQUEST_S)
 
         task = asyncio.create_task(close())
@@ -90,13 +95,13 @@ class Connection:
         """Tries every node at almost the same time, so that a silent one delays nothing."""
         began_s = monotonic()
         clients = {node: Client() for node in self._nodes}
-        attempts = [
-            asyncio.create_task(self._attempt(node, client, place * _HEAD_START_S))
+        attempts = {
+            node: asyncio.create_task(self._attempt(node, client, place * _HEAD_START_S))
             for place, (node, client) in enumerate(clients.items())
-        ]
+        }
         faults: list[Unavailable] = []
         try:
-            for attempt in asyncio.as_completed(attempts):
+            for attempt in asyncio.as_completed(attempts.values()):
                 outcome = await attempt
                 if isinstance(outcome, Node):
                     self._nodes.sort(key=lambda node: node == outcome)
@@ -104,10 +109,8 @@ class Connection:
                     return clients.pop(outcome)
                 faults.append(outcome)
         finally:
-            for task in attempts:
-                task.cancel()
-            for client in clients.values():
-                self._discard(client)
+            for node, client in clients.items():
+                self._discard(client, attempts[node])
         self._lost_s = self._lost_s or began_s
         raise max(faults, key=lambda fault: isinstance(fault, Unfit))
 
@@ -134,7 +137,7 @@ class Connection:
                     tls=self.access.tls,
                     **self.access.credentials(node),  # type: ignore[arg-type]
                 )
-        except (errors.Error, OSError, ValueError) as error:
+        except (*_FAULTS, ValueError) as error:
             return _refusal(node, faults[-1] if faults else error)
         return _unfit(node, client) or node
 
@@ -182,4 +185,5 @@ def _explained(error: Exception) -> Unavailable:
         return Unavailable("no answer in time")
     if isinstance(error, ConnectionError) and error.errno:
         return Unavailable(os.strerror(error.errno).lower())
-    return Unavailable(str(error).removeprefix("nats: ") or "the connection broke")
+    said = "" if isinstance(error, RuntimeError) else str(error).removeprefix("nats: ")
+    return Unavailable(said or "the connection broke")

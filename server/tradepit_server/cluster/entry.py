@@ -18,6 +18,7 @@ class Note(msgspec.Struct, frozen=True, array_like=True):
     leader: str  # its address; empty once it has resigned
     history: str  # the exchange's, after this entry
     snapshot: int  # the number of the newest entry that has one, or 0
+    busy_s: float = 0  # for so much longer than usual, its silence means a snapshot and not death
 
 
 class Entry(NamedTuple):

@@ -7,9 +7,10 @@ from time import monotonic
 
 from msgspec.structs import replace
 
+from tradepit_protocol.build import COMPILED
 from tradepit_server.cluster.bucket import Bucket
 from tradepit_server.cluster.connection import Unavailable
-from tradepit_server.cluster.entry import Entry, make_entry
+from tradepit_server.cluster.entry import Entry, Note, make_entry
 from tradepit_server.cluster.log import Log
 from tradepit_server.cluster.replica import Replica
 from tradepit_server.cluster.streams import Lost
@@ -17,7 +18,6 @@ from tradepit_server.cluster.timing import (
     HEARTBEAT_S,
     LEASE_S,
     RETRY_S,
-    SILENCE_S,
     STALLED_S,
     STOPPING_S,
 )
@@ -28,6 +28,7 @@ from tradepit_server.sequencer import Sequencer
 logger = logging.getLogger("tradepit")
 
 _NOTHING = Batch(b"", 0, [], [])
+_PACKING_S_PER_ORDER = 2e-6 if COMPILED else 1e-4  # several times what it takes
 
 
 class Leader:
@@ -76,7 +77,7 @@ class Leader:
             self._note = replace(self._note, history=replica.exchange.histories.current)
         await self._append(batch)
         if replica.bytes_since_snapshot >= self._snapshot_every_bytes and self._keeping is None:
-            self._keeping = asyncio.create_task(self._keep(replica.tip.number, replica.pack()))
+            await self._take_snapshot()
         while monotonic() - self._sent_s > LEASE_S:  # it may have been replaced meanwhile
             await self._append(_NOTHING)
 
@@ -87,8 +88,16 @@ class Leader:
             with suppress(Deposed):
                 await self._append(_NOTHING)
 
-    async def _append(self, batch: Batch) -> None:
-        entry = make_entry(self._replica.tip, self._note, batch.digest, batch.records)
+    async def _take_snapshot(self) -> None:
+        """A long pause is announced, or each leader in turn would be replaced while taking it."""
+        replica = self._replica
+        busy_s = int(replica.exchange.engine.register.ids.count) * _PACKING_S_PER_ORDER
+        if busy_s > HEARTBEAT_S:
+            await self._append(_NOTHING, replace(self._note, busy_s=busy_s))
+        self._keeping = asyncio.create_task(self._keep(replica.tip.number, replica.pack()))
+
+    async def _append(self, batch: Batch, note: Note | None = None) -> None:
+        entry = make_entry(self._replica.tip, note or self._note, batch.digest, batch.records)
         began_s = monotonic()
         try:
             if began_s - self._sent_s > LEASE_S or not await self._offer(entry):
@@ -140,4 +149,4 @@ class Leader:
                 await self._bucket.trim(previous)
         except Unavailable as fault:
             logger.warning("the log is not trimmed yet, for a snapshot failed: %s", fault)
-            await asyncio.sleep(SILENCE_S)
+            await asyncio.sleep(STALLED_S)  # before the pause of another

@@ -3,9 +3,13 @@
 It is read without a consumer. One would die with its node, and replacing it takes an election.
 """
 
+import asyncio
 import json
+from contextlib import suppress
 from typing import NamedTuple
 
+from nats.aio.client import Client
+from nats.aio.msg import Msg
 from nats.js.errors import APIError
 
 from tradepit_protocol.errors import Failure
@@ -19,6 +23,7 @@ from tradepit_server.journal.frame import ORIGIN, Link
 FETCH_ENTRIES = 1000
 FETCH_BYTES = 2**20
 
+_ASKS = 6
 _HEADER_BYTES = 1024  # NATS counts them, and closes a connection that passes its limit
 _WRONG_LAST_SEQUENCE = (10071, 10164)
 
@@ -63,24 +68,14 @@ class Log:
         """From `first` on, or from the oldest that is kept. The replica that answers may lag."""
         asked = {"seq": first, "next_by_subj": self.names.log}
         request = json.dumps({**asked, "batch": most, "max_bytes": FETCH_BYTES}).encode()
-        found: list[Stored] = []
         async with self.connection.use() as client:
-            inbox = await client.subscribe(client.new_inbox())
-            await client.publish(f"$JS.API.DIRECT.GET.{self.names.stream}", request, inbox.subject)
-            try:
-                while True:
-                    reply = await inbox.next_msg(REQUEST_S)
-                    head = reply.headers or {}
-                    if "Nats-Sequence" not in head:
-                        break
-                    found.append(Stored(int(head["Nats-Sequence"]), reply.data))
-            finally:
-                if client.is_connected:
-                    await inbox.unsubscribe()
-            if head.get("Status") not in ("204", "404"):  # the end, and nothing there
+            *replies, end = await _ask(client, f"$JS.API.DIRECT.GET.{self.names.stream}", request)
+            if _header(end, "Status") not in ("204", "404"):  # no more, and nothing at all
                 raise Unavailable("the stream does not answer")
+        found = [Stored(int(_header(reply, "Nats-Sequence")), reply.data) for reply in replies]
         if found:
-            self.newest = max(self.newest, found[-1].number + int(head.get("Nats-Num-Pending", 0)))
+            pending = int(_header(end, "Nats-Num-Pending") or 0)
+            self.newest = max(self.newest, found[-1].number + pending)
         return found
 
     async def entry(self, number: int) -> Entry:
@@ -107,3 +102,36 @@ class Log:
         """Tells the standbys, without a quorum, that the leader is alive and waits for NATS."""
         async with self.connection.use() as client:
             await client.publish(self.names.live, writer.encode())
+
+
+async def _ask(client: Client, subject: str, request: bytes) -> list[Msg]:
+    """One replica's messages, and the status that ends them.
+
+    NATS picks the replica by chance, and may pick a frozen one, so ask until one begins to answer.
+    """
+    inbox = client.new_inbox()
+    arrived: asyncio.Queue[Msg] = asyncio.Queue()  # `next_msg` may lose one as it times out
+    subscription = await client.subscribe(f"{inbox}.*", cb=arrived.put)
+    replies: list[Msg] = []
+    try:
+        for attempt in range(_ASKS):
+            await client.publish(subject, request, f"{inbox}.{attempt}")
+            with suppress(TimeoutError):
+                async with asyncio.timeout(REQUEST_S / _ASKS):
+                    replies.append(await arrived.get())
+                break
+        else:
+            raise TimeoutError
+        while _header(replies[-1], "Nats-Sequence"):
+            async with asyncio.timeout(REQUEST_S):
+                reply = await arrived.get()
+            if reply.subject == replies[0].subject:
+                replies.append(reply)
+        return replies
+    finally:
+        if client.is_connected:
+            await subscription.unsubscribe()
+
+
+def _header(message: Msg, name: str) -> str:
+    return (message.headers or {}).get(name, "")

@@ -53,7 +53,7 @@ class Standby:
             if self._log.connection.cut_off():
                 raise Lost(f"cut off from NATS ({fault})") from None
             await asyncio.sleep(RETRY_S)
-        if monotonic() - self._grown_s > STALLED_S:
+        if monotonic() - self._grown_s > STALLED_S + self._replica.note.busy_s:
             raise Lost(f"the log has not grown for {STALLED_S:g} s")
 
     def _apply(self, found: list[Stored], gateway: Gateway) -> None:
@@ -77,7 +77,7 @@ class Standby:
         note = self._replica.note
         writer, pulse_s = self._tail.pulse
         heard_s = max(self._grown_s, pulse_s if writer == note.writer else 0)
-        return not note.leader or monotonic() - heard_s > SILENCE_S
+        return not note.leader or monotonic() - heard_s > SILENCE_S + note.busy_s
 
     async def _claim(self) -> None:
         """The log tells who has won. A claim has no records, so losing costs nothing."""

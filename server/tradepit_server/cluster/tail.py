@@ -41,7 +41,8 @@ class Tail:
 
     async def close(self) -> None:
         if self._client and self._client.is_connected and self._subscription:
-            await self._subscription.unsubscribe()
+            with suppress(RuntimeError):  # from uvloop, if the socket has just closed
+                await self._subscription.unsubscribe()
 
     async def _listen(self) -> None:
         async with self._log.connection.use() as client:
