@@ -11,7 +11,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.processes import ROOT, Peer, tradepit
+from tests.processes import PATIENCE_S, ROOT, Peer, tradepit
 from tests.server.helpers import DEEP_BOOK, SECRET, account, brief, eventually, tell
 from tradepit_protocol.errors import Failure
 from tradepit_server.cli import serve as serve_command
@@ -21,7 +21,7 @@ from tradepit_server.secret import hash_secret, is_secret, matches
 
 def failure_of(*words, **options):
     """The one line of an expected failure."""
-    result = tradepit(*words, timeout=60, **options)
+    result = tradepit(*words, timeout=PATIENCE_S, **options)
     (line,) = (line for line in result.stderr.decode().splitlines() if "compiled" not in line)
     assert (result.returncode, result.stdout) == (1, b"")
     return line
@@ -77,7 +77,7 @@ def test_a_signal_sends_what_is_owed_and_ends_cleanly(server, how):
     assert len(answers) == 1401 and answers[-1] == "A,,1002"
     assert guarded.read_to_end() == ["D,1,1,disconnect"]
     server.wait_for_log("stopped")
-    assert server.process.wait() == 0
+    assert server.process.wait(PATIENCE_S) == 0
 
 
 def test_a_hashed_secret_logs_in_and_never_shows_and_a_stop_does_not_wait_for_a_login(serve):
@@ -151,4 +151,4 @@ def test_tls(serve, certificate):
         assert steady.read() == "D,1,1,disconnect"
         server.process.send_signal(signal.SIGTERM)
         assert steady.read_to_end() == []
-    assert server.process.wait() == 0
+    assert server.process.wait(PATIENCE_S) == 0
