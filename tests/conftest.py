@@ -50,12 +50,12 @@ def server(serve):
 @pytest.fixture
 def host():
     """`host("toml text")` is like `serve`, but on a thread of this process, which starts sooner."""
-    from tradepit_server.hosting import serve_in_thread  # after --pure has taken effect
+    from tradepit_server.embed import serve_in_thread  # after --pure has taken effect
 
     with ExitStack() as stack:
 
         def start(config=""):
-            port = stack.enter_context(serve_in_thread(config)).port
+            port = int(stack.enter_context(serve_in_thread(config)).rpartition(":")[2])
             return SimpleNamespace(
                 port=port, connect=lambda: stack.enter_context(closing(Peer(port)))
             )

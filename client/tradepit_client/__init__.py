@@ -4,7 +4,8 @@ from tradepit_client.client import Client, connect
 from tradepit_client.errors import ConnectionLost, FellBehind, HistoryChanged, OutcomeUnknown
 from tradepit_client.local_book import LocalBook
 from tradepit_client.stream import Stream
-from tradepit_client.values import (
+from tradepit_protocol.errors import Rejected
+from tradepit_protocol.values import (
     Accepted,
     Amended,
     Book,
@@ -19,7 +20,6 @@ from tradepit_client.values import (
     Trade,
     Triggered,
 )
-from tradepit_protocol.errors import Rejected
 
 __all__ = [
     "Accepted",

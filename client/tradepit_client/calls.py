@@ -8,9 +8,9 @@ from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Literal, TypedDict
 
-from tradepit_client.values import Accepted, OpenOrder
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import NAME_RULE, is_name
+from tradepit_protocol.values import Accepted, OpenOrder
 
 Amount = Decimal | int | str
 Order = Accepted | OpenOrder | int  # the number is an exchange id

@@ -4,7 +4,6 @@ import ssl
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from datetime import timedelta
-from decimal import Decimal
 from typing import TypeVar, Unpack
 
 from tradepit_client import calls
@@ -15,7 +14,8 @@ from tradepit_client.link import Address, Target, login_line
 from tradepit_client.local_book import Copy, LocalBook
 from tradepit_client.own import Own
 from tradepit_client.stream import Backlog, Stream
-from tradepit_client.values import (
+from tradepit_protocol.errors import Failure, UnknownSymbol
+from tradepit_protocol.values import (
     Accepted,
     Amended,
     Book,
@@ -26,7 +26,6 @@ from tradepit_client.values import (
     Symbol,
     Trade,
 )
-from tradepit_protocol.errors import Failure, UnknownSymbol
 
 Item = TypeVar("Item")
 
@@ -120,7 +119,7 @@ class Client:
     async def positions(self) -> dict[str, Position]:
         """By symbol, for each instrument that I have traded."""
         answer = await self._session.ask(Call("POSITIONS", lists="POSITION"))
-        return {line[1]: Position(Decimal(line[2]), Decimal(line[3])) for line in answer[:-1]}
+        return {line[1]: Position.read(line) for line in answer[:-1]}
 
     async def symbols(self) -> dict[str, Symbol]:
         answer = await self._session.ask(calls.symbols())

@@ -5,6 +5,7 @@ import os
 import ssl
 from dataclasses import dataclass, field
 
+from tradepit_protocol.answers import read_reject, settings
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.instruments import NAME_RULE, is_name
 
@@ -76,20 +77,6 @@ async def open_link(target: Target, *login_options: str, timeout_s: float = OPEN
         link.writer.transport.abort()
         raise
     return link
-
-
-def settings(fields: list[str]) -> dict[str, str]:
-    """The `key=value` fields among those of a line."""
-    return dict(field.split("=", 1) for field in fields if "=" in field)
-
-
-def read_reject(fields: list[str]) -> Rejected:
-    return Rejected(printable(fields[2]), printable(",".join(fields[3:])))
-
-
-def printable(text: str) -> str:
-    """Text from a server, made harmless to a terminal."""
-    return "".join(c if c.isprintable() else "?" for c in text)
 
 
 def login_line(target: Target, options: tuple[str, ...] = ()) -> bytes:

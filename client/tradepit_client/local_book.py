@@ -9,7 +9,7 @@ from sortedcontainers import SortedDict
 
 from tradepit_client.errors import ConnectionLost
 from tradepit_client.stream import Backlog
-from tradepit_client.values import SIDES, Book, Level, Side
+from tradepit_protocol.values import SIDES, Book, Level, Side
 
 Queue = dict[int, Decimal]  # quantities by order id, first in line first
 

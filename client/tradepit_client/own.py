@@ -10,7 +10,8 @@ from tradepit_client.errors import ConnectionLost
 from tradepit_client.feed import Feed
 from tradepit_client.session import Session
 from tradepit_client.stream import Backlog
-from tradepit_client.values import (
+from tradepit_protocol.errors import Rejected
+from tradepit_protocol.values import (
     OPPOSITE,
     REPORT_KINDS,
     Accepted,
@@ -21,7 +22,6 @@ from tradepit_client.values import (
     Trade,
     read_event,
 )
-from tradepit_protocol.errors import Rejected
 
 Item = TypeVar("Item")
 

@@ -7,10 +7,11 @@ from typing import Protocol
 from tradepit_client.calls import Answer, Call
 from tradepit_client.dialer import Dialer
 from tradepit_client.errors import ConnectionLost, OutcomeUnknown
-from tradepit_client.link import Link, read_reject
-from tradepit_client.values import REPORT_KINDS
+from tradepit_client.link import Link
 from tradepit_client.wire import BEATS_PER_TIMEOUT, Wire
+from tradepit_protocol.answers import read_reject
 from tradepit_protocol.errors import Rejected
+from tradepit_protocol.values import REPORT_KINDS
 
 MAX_UNANSWERED = 10_000  # further calls wait their turn
 RATE_LIMIT_PAUSE_S = 0.2

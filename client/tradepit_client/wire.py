@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from tradepit_client.calls import Answer, Call
-from tradepit_client.link import MAX_REPORT_BYTES, Link, printable, read_reject
+from tradepit_client.link import MAX_REPORT_BYTES, Link
+from tradepit_protocol.answers import printable, read_reject
 
 BEATS_PER_TIMEOUT = 5
 _CHUNK_BYTES = 1 << 16

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 from hdrh.histogram import HdrHistogram  # type: ignore[import-untyped]
 
-from tradepit_client.link import Link, printable
+from tradepit_client.link import Link
 from tradepit_client.load.flow import Flow
 from tradepit_client.load.sender import FULL, Sender
 from tradepit_client.load.tally import Durations, Tally, Window
+from tradepit_protocol.answers import printable
 from tradepit_protocol.errors import Failure
 
 PATIENCE_S = 30.0  # for a server that answers nothing

@@ -4,14 +4,15 @@ import asyncio
 from decimal import Decimal
 
 from tradepit_client.calls import Answer
-from tradepit_client.link import Link, Target, open_link, read_reject, settings
+from tradepit_client.link import Link, Target, open_link
 from tradepit_client.load.driver import PATIENCE_S, Driver, Plan, Timing
 from tradepit_client.load.flow import Flow, Market
 from tradepit_client.load.tally import GUEST_ANSWERS, MARKED_ANSWERS
 from tradepit_client.session import RATE_LIMIT_PAUSE_S
-from tradepit_client.values import Book, Symbol
+from tradepit_protocol.answers import read_reject, settings
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.values import Book, Symbol
 
 MAX_MARKETS = 100
 MOVES_PER_SECOND = 20

@@ -2,11 +2,12 @@
 
 import asyncio
 
-from tradepit_client.link import MAX_REPORT_BYTES, Link, printable, settings
+from tradepit_client.link import MAX_REPORT_BYTES, Link
 from tradepit_client.replay.fit import Listing
 from tradepit_client.replay.receiver import Receiver
 from tradepit_client.replay.sender import FULL, HUNGRY, WAITING, Sender
 from tradepit_client.replay.tickets import Tickets
+from tradepit_protocol.answers import printable, settings
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.formats.opening import OrderFile
 from tradepit_protocol.formats.output import Output

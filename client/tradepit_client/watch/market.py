@@ -9,10 +9,11 @@ from tradepit_client import calls
 from tradepit_client.calls import Call, symbol_field
 from tradepit_client.dialer import Dialer
 from tradepit_client.errors import ConnectionLost
-from tradepit_client.link import Target, printable, settings
+from tradepit_client.link import Target
 from tradepit_client.session import Session
-from tradepit_client.values import Book, Symbol, Trade
+from tradepit_protocol.answers import printable, settings
 from tradepit_protocol.errors import Rejected, UnknownSymbol
+from tradepit_protocol.values import Book, Symbol, Trade
 
 DEPTH = 40
 TAPE_LENGTH = 200

@@ -12,6 +12,7 @@ from tradepit_client.load.driver import Plan, Timing
 from tradepit_client.load.run import run_load
 from tradepit_protocol import build
 from tradepit_server.cli import remote
+from tradepit_server.cli.loop import run_loop
 
 DEFAULT_CLIENTS = 10
 MAX_CLIENTS = 10_000
@@ -52,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
         args.usage_error("an account's refs must rise, so --account goes with --clients 1")
     clients = args.clients or (DEFAULT_CLIENTS if args.account is None else 1)
     plan = Plan(args.rate or 0, args.orders, math.inf if args.orders else args.duration)
-    timing = remote.run(_load(args, clients, plan))
+    timing = run_loop(_load(args, clients, plan))
     if args.json:
         print(json.dumps({"clients": clients, "rate": args.rate, **asdict(timing)}))
     else:

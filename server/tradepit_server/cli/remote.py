@@ -1,14 +1,9 @@
-"""What the subcommands that talk to a server share: their flags, and their event loop."""
+"""The flags that the subcommands which talk to a server share."""
 
 import argparse
-import asyncio
 import os
-from collections.abc import Coroutine
-from typing import Any, TypeVar
 
 from tradepit_client.link import Address, Target
-
-Result = TypeVar("Result")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,15 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def target(args: argparse.Namespace) -> Target:
     address = Address(args.host.strip("[]"), args.port)
     return Target(address, args.tls, args.account, os.environ.get("TRADEPIT_SECRET"))
-
-
-def run(main: Coroutine[Any, Any, Result]) -> Result:
-    """`asyncio.run`, on uvloop where that exists."""
-    try:
-        import uvloop
-    except ImportError:
-        return asyncio.run(main)
-    return uvloop.run(main)
 
 
 def _port(text: str) -> int:

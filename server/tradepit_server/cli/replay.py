@@ -17,6 +17,7 @@ from tradepit_protocol.formats.progress import Bar
 from tradepit_protocol.formats.settings import Settings
 from tradepit_protocol.formats.source import Source
 from tradepit_server.cli import order_file, remote
+from tradepit_server.cli.loop import run_loop
 
 MAX_PIPED_BYTES = 4 << 30
 
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with order_file.open_input(args) as file:
-        return remote.run(_connect_and_replay(args, file))
+        return run_loop(_connect_and_replay(args, file))
 
 
 async def _connect_and_replay(args: argparse.Namespace, file: FileIO) -> int:

@@ -7,6 +7,7 @@ from rich.console import Console
 
 from tradepit_client.watch.run import watch
 from tradepit_server.cli import remote
+from tradepit_server.cli.loop import run_loop
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,5 +17,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with suppress(KeyboardInterrupt):  # the way to leave
-        remote.run(watch(remote.target(args), args.symbol, Console()))
+        run_loop(watch(remote.target(args), args.symbol, Console()))
     return 0

@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from msgspec import Struct
 
-from tradepit_client.link import settings
+from tradepit_protocol.answers import settings
 
 Side = Literal["buy", "sell"]
 SIDES: dict[str, Side] = {"B": "buy", "S": "sell"}
@@ -150,6 +150,10 @@ class OpenOrder(Value, frozen=True):
 class Position(Value, frozen=True):
     quantity: Decimal
     cash: Decimal
+
+    @classmethod
+    def read(cls, fields: list[str]) -> Self:
+        return cls(Decimal(fields[2]), Decimal(fields[3]))
 
 
 class Symbol(Value, frozen=True):

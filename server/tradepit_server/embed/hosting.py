@@ -5,9 +5,9 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
-from typing import NamedTuple
 
-from tradepit_server.config import Config, read_config
+from tradepit_server.config import Config
+from tradepit_server.embed.configs import config_from
 from tradepit_server.journal.journal import NoJournal
 from tradepit_server.net.listening import bind
 from tradepit_server.server import running
@@ -15,22 +15,20 @@ from tradepit_server.server import running
 _HOST = "127.0.0.1"
 
 
-class Address(NamedTuple):
-    host: str
-    port: int
-
-
 @contextmanager
-def serve_in_thread(config: str = "") -> Iterator[Address]:
-    """A fresh exchange in memory, on a free loopback port. `config` is a config file's text."""
+def serve_in_thread(config: str = "") -> Iterator[str]:
+    """A fresh exchange in memory, on a free loopback port. Gives its `HOST:PORT`.
+
+    `config` is the text of a config file.
+    """
     port: Future[int] = Future()
     stop: Future[None] = Future()
     thread = threading.Thread(
-        target=asyncio.run, args=(_serve(read_config(config), port, stop),), daemon=True
+        target=asyncio.run, args=(_serve(config_from(config), port, stop),), daemon=True
     )
     thread.start()
     try:
-        yield Address(_HOST, port.result())
+        yield f"{_HOST}:{port.result()}"
     finally:
         stop.set_result(None)
         thread.join()

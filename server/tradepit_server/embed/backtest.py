@@ -1,0 +1,129 @@
+"""The server's own gateway and engine, with no socket and with a clock that the caller moves."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from typing import Self
+
+from msgspec.structs import replace
+
+from tradepit_protocol.answers import read_reject
+from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.values import REPORT_KINDS, Book, Event, Position, read_event
+from tradepit_server.embed.configs import config_from
+from tradepit_server.exchange.snapshot import new_exchange
+from tradepit_server.gateway.gateway import Gateway
+from tradepit_server.gateway.session import Wire
+from tradepit_server.journal.archive import MemoryArchive
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+
+
+class Backtest:
+    """An open exchange with the instruments and limits of `config`, a config file's text."""
+
+    def __init__(self, config: str = "", start: datetime = _EPOCH) -> None:
+        settings = replace(config_from(config), account=[])
+        self._exchange = new_exchange()
+        for instrument in settings.instruments() or [Instrument()]:
+            self._exchange.add_instrument(instrument)
+        self._now_us = _microseconds(start)
+        self._gateway = Gateway(self._exchange, settings, MemoryArchive(0), _no_login, lambda: None)
+        self._gateway.desk.leading = True
+        self._closed = False
+        self._run()
+        self._onlooker = self.trader()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed = True
+        self._exchange.engine.close()
+
+    @property
+    def now(self) -> datetime:
+        return _EPOCH + self._now_us * _MICROSECOND
+
+    def trader(self) -> "Trader":
+        return Trader(self._gateway, self._run)
+
+    def advance(self, to: datetime | timedelta) -> None:
+        """Move the clock on. Orders expire and batches match on the way, each at its own time."""
+        end_us = _microseconds(self.now + to if isinstance(to, timedelta) else to)
+        if end_us < self._now_us:
+            raise ValueError(f"the clock is at {self.now} and cannot go back")
+        while (due_us := self._gateway.timetable.due_us()) <= end_us:
+            self._now_us = max(self._now_us, due_us)
+            self._run()
+        self._now_us = end_us
+
+    def book(self, symbol: str = "", depth: int = 5) -> Book:
+        return Book.read(self._onlooker._ask(f"BOOK,{depth},{symbol}", "B")[0])
+
+    def _run(self) -> None:
+        if self._closed:
+            raise RuntimeError("this backtest has ended")
+        while True:
+            self._gateway.serve(self._now_us)
+            self._exchange.take_batch()
+            self._gateway.release()
+            if not self._gateway.has_work():
+                return
+
+
+class Trader:
+    """One owner of orders. `Backtest.trader` makes it."""
+
+    def __init__(self, gateway: Gateway, run: Callable[[], None]) -> None:
+        self._gateway = gateway
+        self._run = run
+        self._tray = _Tray()
+        self._session = gateway.open(self._tray)
+
+    def send(self, line: str) -> list[Event]:
+        """Run one command of the protocol, and return `events()`. A reject raises Rejected."""
+        self._ask(line, "")
+        return self.events()
+
+    def events(self) -> list[Event]:
+        """This trader's reports since the last `send` or `events`."""
+        first_symbol = self._gateway.exchange.engine.books[0].instrument.symbol
+        reports, self._tray.reports = self._tray.reports, []
+        return [read_event(fields, first_symbol) for fields in reports]
+
+    def positions(self) -> dict[str, Position]:
+        return {fields[1]: Position.read(fields) for fields in self._ask("POSITIONS", "POSITION")}
+
+    def _ask(self, line: str, kind: str) -> list[list[str]]:
+        if "\n" in line.rstrip():
+            raise ValueError("send one line at a time")
+        self._tray.answers.clear()
+        self._session.parser.feed(line.rstrip().encode() + b"\n")
+        self._gateway.attend(self._session)
+        self._run()
+        for fields in self._tray.answers:
+            if fields[0] == "R":
+                raise read_reject(fields)
+        return [fields for fields in self._tray.answers if fields[0] == kind]
+
+
+class _Tray(Wire):
+    def __init__(self) -> None:
+        self.reports: list[list[str]] = []
+        self.answers: list[list[str]] = []
+
+    def send(self, data: bytes) -> None:
+        for line in data.decode().splitlines():
+            fields = line.split(",")
+            (self.reports if fields[0] in REPORT_KINDS else self.answers).append(fields)
+
+
+def _microseconds(time: datetime) -> int:
+    if time.tzinfo is None or time < _EPOCH:
+        raise ValueError("give a time from 1970 on, with a zone such as datetime.UTC")
+    return (time - _EPOCH) // _MICROSECOND
+
+
+def _no_login(*_: object) -> None:
+    """Never called: an open exchange checks no secret."""

@@ -1,0 +1,85 @@
+import re
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+
+import pytest
+
+from tests.processes import ROOT
+from tradepit_client import Accepted, Dropped, Level, Position, Rejected, Trade
+from tradepit_server.embed import Backtest, serve_in_thread
+
+BATCH = '[[instrument]]\nsymbol = "GOLD"\nmatching = "batch"\nbatch_interval_ms = 1000\n'
+
+
+def test_each_trader_gets_its_own_reports():
+    with Backtest() as market:
+        maker, taker = market.trader(), market.trader()
+        assert maker.send("O,7,S,10,99.5") == [Accepted(7, 1)]
+        trade = Trade(1, "sell", 1, 2, Decimal(4), Decimal("99.5"), "APPLES")
+        assert taker.send("buy 4 100\n") == [Accepted(None, 2), trade]
+        assert maker.positions() == {"APPLES": Position(Decimal(-4), Decimal(398))}
+        assert maker.events() == [trade]
+        assert maker.events() == []
+        assert market.book().asks == (Level(Decimal(6), Decimal("99.5")),)
+
+
+def test_a_reject_raises_and_loses_no_event():
+    with Backtest() as market:
+        maker = market.trader()
+        maker.send("sell 1 10")
+        market.trader().send("buy 1 10")
+        with pytest.raises(Rejected, match="bad-price"):
+            maker.send("sell 1 10.001")
+        with pytest.raises(ValueError, match="one line"):
+            maker.send("sell 1 10\nsell 1 10")
+        assert [type(event) for event in maker.events()] == [Trade]
+
+
+def test_a_batch_matches_before_a_later_expiry_in_the_same_advance():
+    start = datetime(2027, 1, 4, tzinfo=UTC)
+    with Backtest(BATCH, start) as market:
+        trader = market.trader()
+        trader.send("sell 5 10 expire=2s")
+        trader.send("buy 3 11")
+        market.advance(timedelta(milliseconds=999))
+        assert trader.events() == []
+        market.advance(start + timedelta(seconds=5))
+        assert trader.events() == [
+            Trade(1, "sell", 1, 2, Decimal(3), Decimal(10), "GOLD"),
+            Dropped(1, Decimal(2), "expired"),
+        ]
+        assert market.now == start + timedelta(seconds=5)
+        with pytest.raises(ValueError, match="cannot go back"):
+            market.advance(start)
+
+
+def test_nothing_runs_after_the_end():
+    with Backtest() as market:
+        trader = market.trader()
+    with pytest.raises(RuntimeError, match="ended"):
+        trader.send("buy 1 1")
+
+
+def test_a_bad_config_is_a_value_error():
+    with pytest.raises(ValueError, match="instrument 1"):
+        Backtest('[[instrument]]\nsymbol = "1"')
+    with pytest.raises(ValueError, match="unknown key"), serve_in_thread("colour = 1"):
+        pass
+
+
+def test_the_example_gives_the_same_result_each_time():
+    command = [sys.executable, ROOT / "examples/backtest.py"]
+    first, second = (subprocess.check_output(command, text=True) for _ in range(2))
+    assert first == second
+    assert re.fullmatch(r"holding -?\d+, profit -?\d+\.\d+\n", first)
+
+
+def test_the_manuals_examples_run_as_written(tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
+    backtest, fixture = (code for code in blocks if ".embed import" in code)
+    printed = subprocess.check_output([sys.executable, "-c", backtest], text=True)
+    assert printed == "99.5 -398\nexpired\n"
+    (tmp_path / "test_mine.py").write_text(fixture)
+    subprocess.run([sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, check=True)
