@@ -91,7 +91,14 @@ export class Account {
     if (taking) sides.push(makerSide === "B" ? "S" : "B");
     if (!taking || this.#ids.has(maker)) sides.push(makerSide);
     for (const side of sides) {
-      const fill = { trade, side, quantity, price, symbol: symbol.includes("=") ? "" : symbol, time: this.#time };
+      const fill = {
+        trade,
+        side,
+        quantity,
+        price,
+        symbol: symbol.includes("=") ? "" : symbol,
+        time: this.#time,
+      };
       this.fills.unshift(fill);
       if (this.#timed) this.#events.filled(fill);
     }
@@ -126,7 +133,14 @@ export class Account {
   #setOrders(lines) {
     this.orders = lines
       .filter(([kind]) => kind === "L")
-      .map(([, , id, side, symbol, quantity, price, ...options]) => ({ id, side, symbol, quantity, price, options }));
+      .map(([, , id, side, symbol, quantity, price, ...options]) => ({
+        id,
+        side,
+        symbol,
+        quantity,
+        price,
+        options,
+      }));
     this.#ids = new Set(this.orders.map(({ id }) => id));
   }
 

@@ -11,7 +11,9 @@ const NARROWEST = 8;
 const WIDEST = 18;
 const VOLUME_SHARE = 0.17;
 const TIME_LABEL_GAP = 90;
-const ROUND_PERIODS_S = [5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 10800, 21600, 43200, 604800, 1209600];
+const ROUND_PERIODS_S = [
+  5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 10800, 21600, 43200, 604800, 1209600,
+];
 
 let plot;
 let keyed = null; // the candle that the arrow keys have picked, counted back from the newest
@@ -19,7 +21,9 @@ let keyed = null; // the candle that the arrow keys have picked, counted back fr
 export function setUpCandles(chooseInterval, redraw) {
   plot = new Plot(byId("candles"), redraw);
   for (const value of Object.keys(INTERVALS_S)) {
-    byId("intervals").append(make("label", {}, make("input", { type: "radio", name: "interval", value }), value));
+    byId("intervals").append(
+      make("label", {}, make("input", { type: "radio", name: "interval", value }), value),
+    );
   }
   byId("intervals").addEventListener("change", ({ target }) => chooseInterval(target.value));
   plot.canvas.addEventListener("keydown", ({ key }) => {
@@ -34,7 +38,8 @@ export function setUpCandles(chooseInterval, redraw) {
 }
 
 export function drawCandles({ instrument, series }) {
-  for (const input of byId("intervals").querySelectorAll("input")) input.checked = input.value === series.interval;
+  for (const input of byId("intervals").querySelectorAll("input"))
+    input.checked = input.value === series.interval;
   plot.clear();
   if (series.candles.length === 0) {
     setText(byId("candle-legend"), "");
@@ -60,7 +65,12 @@ function fit(instrument, all) {
   const volumeHeight = bottom * VOLUME_SHARE;
   const mostVolume = candles.map((candle) => candle.volume).reduce(larger);
   return {
-    candles, pitch, right, bottom, low, high,
+    candles,
+    pitch,
+    right,
+    bottom,
+    low,
+    high,
     x: (index) => Math.round(right - 6 - (candles.length - index - 0.5) * pitch),
     y: scale(low, high, bottom - volumeHeight - 12, TOP + (plot.width < 500 ? 12 : 0)),
     volume: scale(0n, mostVolume, 1, volumeHeight),
@@ -70,13 +80,17 @@ function fit(instrument, all) {
 function drawAxes({ candles, pitch, right, bottom, low, high, x, y }, instrument, intervalS) {
   for (const price of ticks(low, high, bottom / 40)) {
     plot.line(0, y(price), right, y(price), "raised");
-    if (Math.abs(y(price) - y(candles.at(-1).close)) > 14) plot.text(instrument.showPrice(price), right + 8, y(price));
+    if (Math.abs(y(price) - y(candles.at(-1).close)) > 14)
+      plot.text(instrument.showPrice(price), right + 8, y(price));
   }
   const everyS = ROUND_PERIODS_S.find((periodS) => (periodS / intervalS) * pitch >= TIME_LABEL_GAP);
   const period = ({ time }) => Math.floor(time / 1000 / everyS);
   let labelled = -Infinity;
   candles.forEach((candle, index) => {
-    const begins = index > 0 ? period(candle) !== period(candles[index - 1]) : candles.length < everyS / intervalS;
+    const begins =
+      index > 0
+        ? period(candle) !== period(candles[index - 1])
+        : candles.length < everyS / intervalS;
     if (!begins || x(index) < 30 || x(index) - labelled < 0.8 * TIME_LABEL_GAP) return;
     labelled = x(index);
     plot.line(labelled, 0, labelled, bottom, "raised");
@@ -88,7 +102,8 @@ function drawAxes({ candles, pitch, right, bottom, low, high, x, y }, instrument
 
 function timeLabel(time, intervalS) {
   if (intervalS >= INTERVALS_S["1d"]) return dateText(time);
-  if (intervalS >= INTERVALS_S["1h"]) return `${dateText(time).slice(5)} ${clockText(time).slice(0, 5)}`;
+  if (intervalS >= INTERVALS_S["1h"])
+    return `${dateText(time).slice(5)} ${clockText(time).slice(0, 5)}`;
   return clockText(time).slice(0, intervalS < 60 ? 8 : 5);
 }
 
@@ -96,7 +111,9 @@ function drawCandle({ pitch, bottom, y, volume }, candle, x) {
   const rising = candle.close >= candle.open;
   const ink = rising ? "up" : "down";
   const half = Math.floor(pitch * 0.34);
-  const [high, low, open, close] = [candle.high, candle.low, candle.open, candle.close].map((price) => Math.round(y(price)));
+  const [high, low, open, close] = [candle.high, candle.low, candle.open, candle.close].map(
+    (price) => Math.round(y(price)),
+  );
   const [top, height] = [Math.min(open, close), Math.abs(open - close) + 1];
   plot.box(x - half, bottom, 2 * half + 1, -volume(candle.volume), ink, 0.35);
   plot.box(x, high, 1, low - high + 1, ink);

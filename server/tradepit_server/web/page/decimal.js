@@ -18,7 +18,9 @@ export function toUnits(text, decimals) {
 export function plain(units, decimals) {
   const digits = String(units < 0n ? -units : units).padStart(decimals + 1, "0");
   const point = digits.length - decimals;
-  return (units < 0n ? "-" : "") + digits.slice(0, point) + (decimals ? "." : "") + digits.slice(point);
+  return (
+    (units < 0n ? "-" : "") + digits.slice(0, point) + (decimals ? "." : "") + digits.slice(point)
+  );
 }
 
 /** For reading: 1,234.50. Zeros at the end go, down to `fewest` decimals. */

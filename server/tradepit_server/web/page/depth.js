@@ -24,7 +24,9 @@ export function drawDepth({ instrument, book }) {
   const inView = ({ price }) => low <= price && price <= high;
   const [bids, asks] = [book.bids.filter(inView), book.asks.filter(inView)];
   const most = larger(bids.at(-1)?.total ?? 0n, asks.at(-1)?.total ?? 0n);
-  const right = Math.floor(plot.width - plot.textWidth(pretty(most, instrument.quantityDecimals, 1)) - 18);
+  const right = Math.floor(
+    plot.width - plot.textWidth(pretty(most, instrument.quantityDecimals, 1)) - 18,
+  );
   const bottom = plot.height - PRICE_AXIS;
   const frame = { right, bottom, x: scale(low, high, 0, right), y: scale(0n, most, bottom, TOP) };
   drawAxes(frame, instrument, low, high, most);
@@ -39,9 +41,13 @@ export function drawDepth({ instrument, book }) {
 function priceRange({ bids, asks }) {
   const best = [bids[0] ?? asks[0], asks[0] ?? bids[0]].map(({ price }) => price);
   const [inner, outer] = [best.reduce(smaller), best.reduce(larger)];
-  const spans = [bids, asks].filter((side) => side.length > 1).map((side) => side.at(-1).price - side[0].price);
+  const spans = [bids, asks]
+    .filter((side) => side.length > 1)
+    .map((side) => side.at(-1).price - side[0].price);
   const sizes = spans.map((span) => larger(span, -span));
-  const reach = sizes.length ? smaller(sizes.reduce(larger), 2n * sizes.reduce(smaller)) : outer - inner;
+  const reach = sizes.length
+    ? smaller(sizes.reduce(larger), 2n * sizes.reduce(smaller))
+    : outer - inner;
   const margin = larger(reach + reach / 20n, 2n);
   return [inner - margin, outer + margin];
 }
@@ -53,7 +59,8 @@ function drawAxes({ right, bottom, x, y }, instrument, low, high, most) {
   }
   const width = plot.textWidth(instrument.showPrice(high));
   for (const price of ticks(low, high, right / (width + 36))) {
-    if (x(price) > width / 2) plot.text(instrument.showPrice(price), x(price), bottom + PRICE_AXIS / 2, "center");
+    if (x(price) > width / 2)
+      plot.text(instrument.showPrice(price), x(price), bottom + PRICE_AXIS / 2, "center");
   }
   plot.line(right, 0, right, bottom, "line");
   plot.line(0, bottom, plot.width, bottom, "line");

@@ -9,7 +9,8 @@ export function make(tag, properties = {}, ...children) {
 }
 
 /** A row of the ladder, the tape or the list of markets. */
-export const makeRow = (tag) => make(tag, { className: "row" }, make("span"), make("span"), make("span"));
+export const makeRow = (tag) =>
+  make(tag, { className: "row" }, make("span"), make("span"), make("span"));
 
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;

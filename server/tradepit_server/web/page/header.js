@@ -5,7 +5,12 @@ import { byId, make, makeRow, setCells, setRows, setText, setTone } from "./dom.
 
 const LISTED_MARKETS = 100; // the picker has them all
 const PHASES = { open: "Open", halted: "Halted", auction: "Auction" };
-const STATES = { connecting: "Connecting", login: "Logged out", live: "Live", lost: "Disconnected" };
+const STATES = {
+  connecting: "Connecting",
+  login: "Logged out",
+  live: "Live",
+  lost: "Disconnected",
+};
 
 const symbolOf = ({ symbol }) => symbol;
 
@@ -27,7 +32,8 @@ export function drawStatus(session, market) {
 }
 
 function warningText(session, { stalled, health }) {
-  if (session.state === "lost") return "The connection is lost, so what you see is out of date. Reconnecting…";
+  if (session.state === "lost")
+    return "The connection is lost, so what you see is out of date. Reconnecting…";
   if (!session.live) return "";
   if (stalled) return "The exchange is not answering, so what you see may be out of date.";
   if (health?.role !== "standby") return "";
@@ -41,33 +47,55 @@ export function drawQuote(market) {
   const day = last === null ? null : instrument.day;
   const change = day ? last - day.open : 0n;
   setText(byId("last"), instrument?.showPrice(last) ?? DASH);
-  setText(byId("change"), day ? `${signed(change, instrument.showPrice(change))} (${percent(change, day.open)})` : DASH);
+  setText(
+    byId("change"),
+    day ? `${signed(change, instrument.showPrice(change))} (${percent(change, day.open)})` : DASH,
+  );
   setTone(byId("change"), change);
   setText(byId("high"), day ? instrument.showPrice(larger(day.high, last)) : DASH);
   setText(byId("low"), day ? instrument.showPrice(smaller(day.low, last)) : DASH);
   setText(byId("volume"), day ? instrument.showQuantity(day.volume) : DASH);
-  setText(byId("phase"), instrument ? (PHASES[book.phase] ?? book.phase) + (instrument.batch ? ", in batches" : "") : DASH);
+  setText(
+    byId("phase"),
+    instrument
+      ? (PHASES[book.phase] ?? book.phase) + (instrument.batch ? ", in batches" : "")
+      : DASH,
+  );
   byId("phase").classList.toggle("warn", book.phase !== "open");
-  const title = instrument ? `${last === null ? "" : instrument.showPrice(last)} ${instrument.symbol} · tradepit` : "tradepit";
+  const title = instrument
+    ? `${last === null ? "" : instrument.showPrice(last)} ${instrument.symbol} · tradepit`
+    : "tradepit";
   if (document.title !== title.trim()) document.title = title;
 }
 
 export function drawPicker({ instruments, instrument }) {
   const picker = byId("symbol");
-  setRows(picker, [...instruments.values()], symbolOf, ({ symbol }) => make("option", {}, symbol), () => {});
+  setRows(
+    picker,
+    [...instruments.values()],
+    symbolOf,
+    ({ symbol }) => make("option", {}, symbol),
+    () => {},
+  );
   picker.hidden = !instrument;
   if (instrument && picker.value !== instrument.symbol) picker.value = instrument.symbol;
 }
 
 export function drawMarkets(market) {
   const shown = [...market.instruments.values()].slice(0, LISTED_MARKETS);
-  setRows(byId("market-list"), shown, symbolOf, () => makeRow("button"), (row, listed) => {
-    const { symbol, day, phase } = listed;
-    const last = market.lastPrice(listed);
-    const change = phase === "open" && day ? last - day.open : 0n;
-    const note = phase === "open" ? day && percent(change, day.open) : PHASES[phase];
-    setCells(row, [symbol, listed.showPrice(last), note ?? DASH]);
-    setTone(row, change);
-    row.ariaCurrent = String(listed === market.instrument);
-  });
+  setRows(
+    byId("market-list"),
+    shown,
+    symbolOf,
+    () => makeRow("button"),
+    (row, listed) => {
+      const { symbol, day, phase } = listed;
+      const last = market.lastPrice(listed);
+      const change = phase === "open" && day ? last - day.open : 0n;
+      const note = phase === "open" ? day && percent(change, day.open) : PHASES[phase];
+      setCells(row, [symbol, listed.showPrice(last), note ?? DASH]);
+      setTone(row, change);
+      row.ariaCurrent = String(listed === market.instrument);
+    },
+  );
 }

@@ -18,7 +18,9 @@ export function setUpLadder(pick, redraw) {
   });
   ladder.addEventListener("keydown", moveFocus);
   new ResizeObserver(([{ contentRect }]) => {
-    room = Math.floor(contentRect.height / parseFloat(getComputedStyle(ladder).getPropertyValue("--row")));
+    room = Math.floor(
+      contentRect.height / parseFloat(getComputedStyle(ladder).getPropertyValue("--row")),
+    );
     ladder.style.setProperty("--rows", room);
     redraw();
   }).observe(byId("bids"));
@@ -36,19 +38,33 @@ export function drawLadder({ instrument, book, trades }, orders) {
   const asks = book.asks.slice(0, room);
   const bids = book.bids.slice(0, room);
   const largest = [...asks, ...bids].reduce((most, level) => larger(most, level.quantity), 1n);
-  for (const [id, side, word, shown] of [["asks", "S", "Ask", asks], ["bids", "B", "Bid", bids]]) {
-    const own = orders.filter((order) => order.symbol === instrument?.symbol && order.side === side && rests(order));
+  for (const [id, side, word, shown] of [
+    ["asks", "S", "Ask", asks],
+    ["bids", "B", "Bid", bids],
+  ]) {
+    const own = orders.filter(
+      (order) => order.symbol === instrument?.symbol && order.side === side && rests(order),
+    );
     const ownPrices = new Set(own.map((order) => order.price));
     const mine = new Set(Array.from(ownPrices, (price) => instrument.price(price)));
-    setRows(byId(id), shown, (_, rank) => rank, () => makeRow("button"), (row, level) => {
-      const [price, size] = [instrument.showPrice(level.price), instrument.showQuantity(level.quantity)];
-      levels.set(row, { ...level, side });
-      setCells(row, [price, size, instrument.showQuantity(level.total)]);
-      row.style.setProperty("--size", `${Number((level.quantity * 100n) / largest)}%`);
-      row.classList.toggle("mine", mine.has(level.price));
-      row.ariaLabel = `${word} ${size} at ${price}${mine.has(level.price) ? ", with your order" : ""}`;
-      row.tabIndex = level === (asks[0] ?? bids[0]) ? 0 : -1;
-    });
+    setRows(
+      byId(id),
+      shown,
+      (_, rank) => rank,
+      () => makeRow("button"),
+      (row, level) => {
+        const [price, size] = [
+          instrument.showPrice(level.price),
+          instrument.showQuantity(level.quantity),
+        ];
+        levels.set(row, { ...level, side });
+        setCells(row, [price, size, instrument.showQuantity(level.total)]);
+        row.style.setProperty("--size", `${Number((level.quantity * 100n) / largest)}%`);
+        row.classList.toggle("mine", mine.has(level.price));
+        row.ariaLabel = `${word} ${size} at ${price}${mine.has(level.price) ? ", with your order" : ""}`;
+        row.tabIndex = level === (asks[0] ?? bids[0]) ? 0 : -1;
+      },
+    );
   }
   drawMiddle(instrument, book, trades[0]);
 }
@@ -56,12 +72,17 @@ export function drawLadder({ instrument, book, trades }, orders) {
 const rests = (order) => !order.options.some((option) => /^(stop|trail)=/.test(option));
 
 function drawMiddle(instrument, { asks, bids, phase, indicative }, last) {
-  setText(byId("middle-price"), last ? `${instrument.showPrice(last.price)} ${last.bought ? "▲" : "▼"}` : DASH);
+  setText(
+    byId("middle-price"),
+    last ? `${instrument.showPrice(last.price)} ${last.bought ? "▲" : "▼"}` : DASH,
+  );
   setTone(byId("middle-price"), last ? (last.bought ? 1 : -1) : 0);
   let note = "";
   if (phase === "halted") note = "Halted";
-  else if (phase === "auction") note = indicative ? `Indicative ${instrument.showPrice(indicative)}` : "Auction";
-  else if (asks[0] && bids[0]) note = `Spread ${instrument.showPrice(asks[0].price - bids[0].price)}`;
+  else if (phase === "auction")
+    note = indicative ? `Indicative ${instrument.showPrice(indicative)}` : "Auction";
+  else if (asks[0] && bids[0])
+    note = `Spread ${instrument.showPrice(asks[0].price - bids[0].price)}`;
   setText(byId("spread"), note);
   byId("spread").classList.toggle("warn", phase !== "open");
 }

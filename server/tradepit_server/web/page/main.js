@@ -72,7 +72,9 @@ const account = new Account(session, {
     const instrument = market.named(fill.symbol);
     if (!instrument) return;
     const price = instrument.showPrice(instrument.price(fill.price));
-    say(`${fill.side === "B" ? "Bought" : "Sold"} ${fill.quantity} ${instrument.symbol} at ${price}`);
+    say(
+      `${fill.side === "B" ? "Bought" : "Sold"} ${fill.quantity} ${instrument.symbol} at ${price}`,
+    );
   },
   dropped: (id, quantity, reason) => say(`Order ${id}: ${quantity} dropped (${reason})`),
 });
@@ -82,7 +84,10 @@ function chooseFromAddress() {
 }
 
 setUpHeader((symbol) => location.replace(`#${symbol}`));
-setUpCandles((interval) => market.chooseInterval(interval), () => changed("candles"));
+setUpCandles(
+  (interval) => market.chooseInterval(interval),
+  () => changed("candles"),
+);
 setUpDepth(() => changed("depth"));
 setUpTicket(session, market, () => changed("ticket"));
 setUpLadder(

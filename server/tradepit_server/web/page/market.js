@@ -81,7 +81,13 @@ export class Market {
         const [quantity, price] = level.split("@");
         return { quantity, price };
       });
-    this.#setBook({ phase: "open", ...settings(more), seq: Number(seq), bids: levels(bids), asks: levels(asks) });
+    this.#setBook({
+      phase: "open",
+      ...settings(more),
+      seq: Number(seq),
+      bids: levels(bids),
+      asks: levels(asks),
+    });
     this.#sampler.want();
   }
 
@@ -161,7 +167,8 @@ export class Market {
     const { instrument } = this;
     if (!instrument) return;
     const view = this.#view;
-    const get = (route, query) => this.#session.fetch(`api/${route}`, { symbol: instrument.symbol, ...query });
+    const get = (route, query) =>
+      this.#session.fetch(`api/${route}`, { symbol: instrument.symbol, ...query });
     const [{ trades }, book] = await Promise.all([
       get("trades", { limit: TRADES }),
       this.#subscribed ? null : get("book", { depth: DEPTH }),
@@ -184,7 +191,13 @@ export class Market {
         return { ...amounts, total: (total += amounts.quantity) };
       });
     };
-    this.book = { seq, phase, indicative: instrument.price(indicative), bids: withTotals(bids), asks: withTotals(asks) };
+    this.book = {
+      seq,
+      phase,
+      indicative: instrument.price(indicative),
+      bids: withTotals(bids),
+      asks: withTotals(asks),
+    };
     this.#changed("book");
   }
 

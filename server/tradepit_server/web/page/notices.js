@@ -16,7 +16,13 @@ export function notify(text) {
 export function drawNotices() {
   const now = performance.now();
   notices = notices.filter(({ until }) => until > now);
-  setRows(byId("notices"), notices, ({ id }) => id, ({ text }) => make("li", {}, text), () => {});
+  setRows(
+    byId("notices"),
+    notices,
+    ({ id }) => id,
+    ({ text }) => make("li", {}, text),
+    () => {},
+  );
   clearTimeout(timer);
   if (notices.length) timer = setTimeout(drawNotices, notices[0].until - now);
 }

@@ -25,7 +25,9 @@ export class Pacer {
         const began = performance.now();
         await this.#work();
         // What takes long costs the exchange more, or finds it busy.
-        await sleep(Math.max(this.#restMs, Math.min(2 * (performance.now() - began), LONGEST_REST_MS)));
+        await sleep(
+          Math.max(this.#restMs, Math.min(2 * (performance.now() - began), LONGEST_REST_MS)),
+        );
       }
     } finally {
       this.#running = false;

@@ -20,14 +20,19 @@ export class Plot {
       this.pointer = pointer;
       redraw();
     };
-    canvas.addEventListener("pointermove", (event) => point({ x: event.offsetX, y: event.offsetY }));
+    canvas.addEventListener("pointermove", (event) =>
+      point({ x: event.offsetX, y: event.offsetY }),
+    );
     canvas.addEventListener("pointerleave", () => point(null));
   }
 
   clear() {
     const { canvas, pen } = this;
-    const [width, height] = [this.width, this.height].map((size) => Math.round(size * devicePixelRatio));
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    const [width, height] = [this.width, this.height].map((size) =>
+      Math.round(size * devicePixelRatio),
+    );
+    if (canvas.width !== width || canvas.height !== height)
+      Object.assign(canvas, { width, height });
     pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
     pen.clearRect(0, 0, this.width, this.height);
     pen.font = `11px ${style.fontFamily}`;

@@ -53,8 +53,14 @@ export function drawTicket(session, { instrument }) {
   fields.price.parentElement.hidden = !limited();
   const price = limited() && instrument?.price(fields.price.value.trim());
   const quantity = instrument?.quantity(fields.quantity.value.trim());
-  setText(byId("value"), price > 0n && quantity > 0n ? instrument.showCash(price * quantity) : DASH);
-  setText(byId("submit"), `${fields.side.value === "B" ? "Buy" : "Sell"} ${instrument?.symbol ?? ""}`);
+  setText(
+    byId("value"),
+    price > 0n && quantity > 0n ? instrument.showCash(price * quantity) : DASH,
+  );
+  setText(
+    byId("submit"),
+    `${fields.side.value === "B" ? "Buy" : "Sell"} ${instrument?.symbol ?? ""}`,
+  );
   byId("submit").disabled = !(session.live && instrument);
 }
 
@@ -65,9 +71,12 @@ function step(event, { instrument, trades }) {
   if (!change || !NAMES[target.name] || !instrument) return;
   event.preventDefault();
   const isSize = target.name === "quantity";
-  const units = isSize ? instrument.quantity(target.value) : (instrument.price(target.value) ?? trades[0]?.price);
+  const units = isSize
+    ? instrument.quantity(target.value)
+    : (instrument.price(target.value) ?? trades[0]?.price);
   const next = (units ?? 0n) + change;
-  if (next > 0n) target.value = plain(next, isSize ? instrument.quantityDecimals : instrument.priceDecimals);
+  if (next > 0n)
+    target.value = plain(next, isSize ? instrument.quantityDecimals : instrument.priceDecimals);
 }
 
 async function send(session, { symbol }) {
@@ -81,7 +90,11 @@ async function send(session, { symbol }) {
     tell(`✓ Order ${answer.at(-1)[2]} accepted`, "up");
   } catch (error) {
     tolerate(error);
-    if (error.code === "lost") tell("The connection was lost. Check your orders and fills before you send it again.", "warn");
+    if (error.code === "lost")
+      tell(
+        "The connection was lost. Check your orders and fills before you send it again.",
+        "warn",
+      );
     else tell(`✕ ${explain(error)}`, "down");
   }
 }

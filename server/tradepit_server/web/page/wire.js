@@ -19,7 +19,9 @@ export function tolerate(error) {
 
 /** The `key=value` fields among those of a line. */
 export const settings = (fields) =>
-  Object.fromEntries(fields.filter((field) => field.includes("=")).map((field) => field.split("=")));
+  Object.fromEntries(
+    fields.filter((field) => field.includes("=")).map((field) => field.split("=")),
+  );
 
 const lost = () => new Refusal("lost", "the connection was lost before the answer came");
 
