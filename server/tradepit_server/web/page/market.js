@@ -32,6 +32,7 @@ export class Market {
   #view = 0; // counts instruments shown, so that an answer to an earlier one is ignored
   #subscribed = false;
   #pushes = 0;
+  #pushed = null;
   #seqAtTick = -1;
   #sampler = new Pacer(SAMPLE_MS, () => this.#read(() => this.#sample()));
   #lister = new Pacer(TICK_MS / 2, () => this.#read(() => this.#list()));
@@ -73,9 +74,16 @@ export class Market {
     return (instrument === this.instrument && this.trades[0]?.price) || instrument.last;
   }
 
-  hearBook([, symbol, seq, bids, asks, ...more]) {
-    if (symbol !== this.instrument?.symbol || !this.#subscribed) return;
+  hearBook(fields) {
+    if (fields[1] !== this.instrument?.symbol || !this.#subscribed) return;
     if (++this.#pushes > FLOOD_PER_TICK) this.#unsubscribe();
+    if (!this.#pushed) queueMicrotask(() => this.#readPushed()); // only the last of a frame
+    this.#pushed = fields;
+  }
+
+  #readPushed() {
+    const [, , seq, bids, asks, ...more] = this.#pushed;
+    this.#pushed = null;
     const levels = (text) =>
       (text ? text.split(" ") : []).map((level) => {
         const [quantity, price] = level.split("@");
