@@ -23,11 +23,6 @@ def is_letter(byte: i64) -> bool:
     return ord("a") <= byte | _LOWER_CASE <= ord("z")
 
 
-def _is_above_max_ref(digits: bytes) -> bool:
-    digits = digits.lstrip(b"0")
-    return len(digits) > _SAFE_DIGITS + 1 or int(digits or b"0") > MAX_REF
-
-
 @final
 class Fields:
     """Every line in `data` ends with LF, which stops each scan.
@@ -37,7 +32,7 @@ class Fields:
     """
 
     def __init__(self, data: bytes) -> None:
-        self.data = data
+        self.data: Final = data  # Final spares each read a reference count
         self.at: i64 = 0
         self.places: i64 = 0  # how many digits of the last `decimal` follow its point
 
@@ -89,7 +84,7 @@ class Fields:
             value = value * 10 + byte - ord("0")
             at += 1
             byte = data[at]
-        if at == start or (at - start > _SAFE_DIGITS and _is_above_max_ref(data[start:at])):
+        if at == start or (at - start > _SAFE_DIGITS and self._is_above_max_ref(at)):
             return MALFORMED
         return value if self._close(at) else i64(MALFORMED)
 
@@ -114,12 +109,16 @@ class Fields:
                 byte = data[at]
         self.places = places
         if at - start > _SAFE_DIGITS:
-            digits = self._long_decimal(data[start:at])
+            digits = self._long_decimal(at)
         return digits if at > start and self._close(at) else i64(MALFORMED)
 
-    def _long_decimal(self, text: bytes) -> i64:
+    def _is_above_max_ref(self, end: i64) -> bool:
+        digits = self.data[self.at : end].lstrip(b"0")
+        return len(digits) > _SAFE_DIGITS + 1 or int(digits or b"0") > MAX_REF
+
+    def _long_decimal(self, end: i64) -> i64:
         """Its digits may have wrapped an i64, but may also be mostly zeros."""
-        whole, _, fraction = text.partition(b".")
+        whole, _, fraction = self.data[self.at : end].partition(b".")
         fraction = fraction.rstrip(b"0")
         self.places = len(fraction)
         digits = (whole + fraction).lstrip(b"0")
@@ -134,7 +133,7 @@ class Fields:
     def _close(self, at: i64) -> bool:
         """If the field ends at `at`, move on to the next."""
         byte: i64 = self.data[at]
-        if byte == ord(",") and self.data[at + 1] > ord(" "):
+        if byte == ord(",") and i64(self.data[at + 1]) > ord(" "):
             at += 1
         elif byte != ord("\n"):
             return self._close_among_blanks(at)

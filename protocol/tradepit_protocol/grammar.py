@@ -185,7 +185,7 @@ def _read_amend(fields: Fields, command: Command) -> None:
         raise Rejected("bad-command", "write M,ref,qty,price or M,id=n,qty,price")
     command.quantity = _read_digits(fields, "quantity")
     command.quantity_places = fields.places
-    if fields.take(b"mkt") or fields.take(b"best"):
+    if is_letter(fields.peek()) and (fields.take(b"mkt") or fields.take(b"best")):
         raise Rejected("bad-price", "an amend needs a number as its price")
     command.price = _read_digits(fields, "price")
     command.price_places = fields.places
@@ -216,6 +216,7 @@ def _expect_end(fields: Fields, advice: str) -> None:
 
 
 def _at_end(fields: Fields) -> bool:
-    while fields.take_empty():
-        pass
-    return fields.done()
+    while not fields.done():
+        if not fields.take_empty():
+            return False
+    return True

@@ -105,7 +105,7 @@ class Instruments:
     """In the order of listing. A command that names no symbol means the first."""
 
     def __init__(self) -> None:
-        self.listed: list[Instrument] = []
+        self.listed: Final[list[Instrument]] = []
         self._by_symbol: dict[bytes, Instrument] = {}
 
     def add(self, instrument: Instrument) -> None:

@@ -87,8 +87,9 @@ def _write_decimal(out: BytesWriter, units: i64, decimals: i64, fewest: i64) -> 
         write_int(out, units)
         return
     one: i64 = 1
-    for _ in range(decimals):
+    while decimals > 0:
         one *= 10
+        decimals -= 1
     whole = units // one
     write_int(out, whole)
     point = len(out)

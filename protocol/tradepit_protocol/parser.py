@@ -13,16 +13,17 @@ from tradepit_protocol.instruments import Instruments
 from tradepit_protocol.lines import MAX_LINE_BYTES, Lines
 
 _BYTE_ORDER_MARK: Final = b"\xef\xbb\xbf"
+_NO_FIELDS: Final = Fields(b"")
 
 
 @final
 class Parser:
     def __init__(self, instruments: Instruments) -> None:
-        self.instruments = instruments
-        self.command = Command()  # the last one read
+        self.instruments: Final = instruments
+        self.command: Final = Command()  # the last one read
         self.line: i64 = 0  # its number, counting every line from 1
-        self._lines = Lines()
-        self._fields = Fields(b"")
+        self._lines: Final = Lines()
+        self._fields = _NO_FIELDS
         self._start: i64 = 0
         self._next: i64 = 0
 
@@ -42,8 +43,8 @@ class Parser:
 
         A bad line raises Rejected, and the next call goes on behind it.
         """
-        fields = self._fields
-        while self._next < len(fields.data) or self._load():
+        while self._next < len(self._fields.data) or self._load():
+            fields = self._fields
             self.line += 1
             fields.at = self._start = self._next
             try:
@@ -64,7 +65,7 @@ class Parser:
         self.line -= 1
 
     def _load(self) -> bool:
-        self._fields.data = self._lines.take() if self._lines.size > 0 else b""
+        self._fields = Fields(self._lines.take()) if self._lines.size > 0 else _NO_FIELDS
         self._start = self._next = 0
         return len(self._fields.data) > 0
 

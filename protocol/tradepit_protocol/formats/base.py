@@ -32,15 +32,15 @@ class Format:
     """
 
     def __init__(self, tidy: Callable[[bytes], tuple[bytes, bytes]]) -> None:
-        self.instruments = Instruments()
-        self.command = Command()  # the last one read
+        self.instruments: Final = Instruments()
+        self.command: Final = Command()  # the last one read
         self.line: i64 = 0  # its place in the file
         self.skipped: i64 = 0  # how many lines so far were blank, comments or headings
         self.heading_lines: i64 = 0
         self.try_clean = True
         self.ended = False
         self.depth: i64 = 0  # how many levels `summarise` wants
-        self.out = BytesWriter()
+        self.out: Final = BytesWriter()
         self.trades_out = BytesWriter()
         self.fields = Fields(b"")
         self._tidy = tidy
@@ -50,7 +50,8 @@ class Format:
 
     def feed(self, block: bytes) -> None:
         """Whole lines. `read` must have used up the block before."""
-        self._block = self.fields.data = block
+        self._block = block
+        self.fields = Fields(block)
         self._next = 0
 
     def finish(self) -> None:
@@ -94,8 +95,8 @@ class Format:
         """Every command has had its outcome."""
 
     def read_row(self) -> bool:
-        fields = self.fields
-        while self._next < len(fields.data):
+        while self._next < len(self.fields.data):
+            fields = self.fields
             self.line += 1
             start = fields.at = self._next
             if self.try_clean and self.line > self.heading_lines:

@@ -31,7 +31,7 @@ class Words(Format):
 
     def feed(self, block: bytes) -> None:
         super().feed(block)
-        self.fields.data = block.translate(_SPACES_FOR_COMMAS)
+        self.fields = Fields(block.translate(_SPACES_FOR_COMMAS))
 
     def parse(self, fields: Fields) -> bool:
         command = self.command

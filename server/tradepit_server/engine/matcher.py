@@ -104,19 +104,25 @@ class Matcher:
     def finish(self, book: Book) -> None:
         """End a command: run the stops that it triggered, and number the change."""
         while self._triggered:
-            stop = self._register.ids.by_id(heappop(self._triggered))
-            if stop is not None:
-                self._listener.triggered(stop)
-                self.execute(stop)
+            self._run_next_stop()
         self._number(book)
         if self._also_changed:
-            for other in dict.fromkeys(self._also_changed):
-                if other is not book:
-                    self._number(other)
-            self._also_changed.clear()
+            self._number_others(book)
 
     def also_changed(self, book: Book) -> None:
         self._also_changed.append(book)
+
+    def _run_next_stop(self) -> None:
+        stop = self._register.ids.by_id(heappop(self._triggered))
+        if stop is not None:
+            self._listener.triggered(stop)
+            self.execute(stop)
+
+    def _number_others(self, book: Book) -> None:
+        for other in dict.fromkeys(self._also_changed):
+            if other is not book:
+                self._number(other)
+        self._also_changed.clear()
 
     def _number(self, book: Book) -> None:
         book.seq += 1

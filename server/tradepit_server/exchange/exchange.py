@@ -1,7 +1,7 @@
 # Compiled by mypyc.
 """The engine with its feed and its accounts. Whatever changes it leaves a record."""
 
-from typing import final
+from typing import Final, final
 
 from librt.strings import BytesWriter
 from mypy_extensions import i64
@@ -42,12 +42,13 @@ class Exchange:
     """Today's limits and roles are checked before a command gets here, so no replay needs them."""
 
     def __init__(self, salt: i64) -> None:
-        self.feed = feed = Feed()
-        self.engine = Engine(feed, salt)
+        feed = Feed()
+        self.feed: Final = feed
+        self.engine: Final = Engine(feed, salt)
         self.accounts: dict[str, Inbox] = {}  # by name in lower case
         self.histories = Histories()
         self.recording = False  # off during a replay, and where no journal would keep the records
-        self.record = RecordWriter()
+        self.record: Final = RecordWriter()
         self._recorded_sender: i64 = 0
 
     def account(self, name: str) -> Inbox:

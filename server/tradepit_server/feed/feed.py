@@ -32,15 +32,16 @@ _DIGEST_MASK: Final = 2**63 - 1  # the same bits whether integers wrap or not
 @final
 class Feed(Listener):
     def __init__(self) -> None:
-        self.post = post = Post()
-        self.market = MarketData(post)
+        post = Post()
+        self.post: Final = post
+        self.market: Final = MarketData(post)
         self.tapes: list[Tape] = []
         self.sender = Inbox()  # of the cancel or amend in hand
         # What this batch has reported:
         self.digest: i64 = 0
         self.trades: list[Trade] = []
         self.accounts: list[Inbox] = []
-        self._line = BytesWriter()
+        self._line: Final = BytesWriter()
 
     def add_book(self, book: Book) -> None:
         self.market.channels.append(Channel(book))

@@ -26,8 +26,8 @@ class Desk:
         self.leader = ""  # its address, while another server leads
         self.now_us: i64 = 0
         self.late_amends: i64 = 0
-        self._exchange = exchange
-        self._engine = exchange.engine
+        self._exchange: Final = exchange
+        self._engine: Final = exchange.engine
         self._permits = permits
         self._max_open_orders = max_open_orders
         self._clock_set = False

@@ -1,7 +1,7 @@
 # Compiled by mypyc.
 """One connection as the gateway sees it: lines in, an outbox out, and no socket."""
 
-from typing import final
+from typing import Final, final
 
 from librt.strings import BytesWriter
 from mypy_extensions import i64, mypyc_attr
@@ -37,8 +37,8 @@ class Wire(Receiver):
 class Session:
     def __init__(self, wire: Wire, parser: Parser, outbox: Outbox, permit: Permit) -> None:
         self.wire = wire
-        self.parser = parser
-        self.outbox = outbox
+        self.parser: Final = parser
+        self.outbox: Final = outbox
         self.permit = permit
         self.inbox = Inbox()
         self.inbox.attach(outbox)

@@ -38,9 +38,9 @@ class Turns:
         self.commands: i64 = 0
         self._rejects: dict[str, int] = {}
         self.queue: deque[Session] = deque()
-        self._post = exchange.feed.post
-        self._records = exchange.record.out
-        self._desk = desk
+        self._post: Final = exchange.feed.post
+        self._records: Final = exchange.record.out
+        self._desk: Final = desk
         self._host = host
 
     def enqueue(self, session: Session) -> None:

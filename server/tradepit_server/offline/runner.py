@@ -19,7 +19,7 @@ _OUTPUT_BYTES: Final = 256 << 10
 @final
 class Reporter(Listener):
     def __init__(self, format: Format) -> None:
-        self._format = format
+        self._format: Final = format
 
     def traded(self, trade_id: i64, maker: Order, taker: Order, quantity: i64, price: i64) -> None:
         side = maker.side
@@ -36,9 +36,9 @@ class Runner:
     """The whole file is one guest."""
 
     def __init__(self, format: Format, salt: i64) -> None:
-        self._format = format
-        self._engine = Engine(Reporter(format), salt)
-        self._owner = self._engine.join()
+        self._format: Final = format
+        self._engine: Final = Engine(Reporter(format), salt)
+        self._owner: Final = self._engine.join()
 
     def run(self) -> bool:
         """True if it paused for the output to be written. A bad row raises Rejected."""
