@@ -10,12 +10,18 @@ from tests.cluster.nodes import Nats, until
 from tests.cluster.servers import Servers, refusal
 
 OFTEN = "[journal]\nsnapshot_every_bytes = 1000\n"
+DOCUMENTED_PERMISSIONS = """
+    subjects = ["tradepit.*.>", "$O.*.>", "$JS.>", "_INBOX.>"]
+    authorization { users = [{ user: a, password: a
+                               permissions: { publish: $subjects, subscribe: $subjects } }] }
+    no_auth_user: a
+"""
 
 
 @pytest.fixture
 def servers(tmp_path):
     """On one node of their own, which is ready at once."""
-    with Nats(tmp_path, size=1) as nats, Servers(tmp_path, nats) as servers:
+    with Nats(tmp_path, 1, DOCUMENTED_PERMISSIONS) as nats, Servers(tmp_path, nats) as servers:
         yield servers
 
 
