@@ -113,6 +113,13 @@ def test_other_numbers_settle_the_decimal_mark(match):
     assert match("9:15:00;A/B;bid;1.234;0.5\n9:15:00;A/B;bid;1;0,5\n").status == 1
 
 
+def test_a_late_decimal_comma_does_not_multiply_the_prices_of_a_clean_file(match):
+    clean = "O,1,B,1,5\nC,1\n" * 10_000
+    result = match(clean + 'O,2,B,1,"0,5"\nO,3,S,1,5.125\nO,4,B,1,MKT\n')
+    assert result.errors == ["in:20002: price must be a multiple of 0.01"]
+    assert "T" not in result.out
+
+
 def test_a_comma_in_words_never_parts_two_fields(match):
     result = match("limit sell 2000 5,25\nlimit sell 1 5,50\nmarket buy 1.500\n")
     assert result.out == "match 3 1 1500 5.25\n"
@@ -140,6 +147,21 @@ def test_the_flag_settles_a_date(match):
     text = FRAME.format("03/04/2027 9:00:00")
     assert "2027/04/03 09:00:00\n" in match(text, "--dates", "dmy").out
     assert "2027/03/04 09:00:00\n" in match(text, "--dates", "mdy").out
+
+
+@pytest.mark.parametrize("mark", "/.")
+def test_a_late_date_the_other_way_round_spoils_only_its_own_row(match, mark):
+    first = "24/01/2027" if mark == "/" else "03.01.2027"
+    dates = ["2027-01-01"] * 1000 + [first, "01/25/2027", "26/01/2027"]
+    result = match("".join(f"{date} 9:00:00,A/B,bid,1,1\n" for date in dates))
+    assert [error.split()[0] for error in result.errors] == ["in:1002:"]
+    days = [line.split()[2] for line in result.out.splitlines() if line.startswith("Time")]
+    assert days == ["2027/01/01", f"2027/01/{first[:2]}", "2027/01/26"]
+
+
+def test_two_digit_years_run_across_the_century(match):
+    result = match("0,1/1/00 9:00,5,1,BID,LIMIT\n1,12/31/99 9:00,5,1,BID,LIMIT\n", "--dates", "mdy")
+    assert [row[0] for row in result.out.splitlines()[1:]] == ["1", "0"]
 
 
 def test_times_that_cannot_be_compared(match):

@@ -16,6 +16,7 @@ class Amounts:
     """`1,234` can be read two ways. The user settles it, or else the file's other numbers."""
 
     def __init__(self, separator: str, decimal_mark: str | None) -> None:
+        self.beside_clean_rows = False  # in which a point is a decimal point, whatever is seen here
         self._separator = separator
         self._given = decimal_mark
         self._seen: set[str] = set()  # decimal marks, in numbers that leave no doubt
@@ -68,6 +69,8 @@ class Amounts:
         return "." in digits and self._separator in (",", " ")
 
     def _settle(self, digits: str, whole: bool) -> str:
+        if self.beside_clean_rows and "." in digits:
+            return "."
         mark = self.decimal_mark()
         if mark is not None:
             return mark

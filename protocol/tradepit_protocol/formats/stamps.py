@@ -89,9 +89,12 @@ class Stamps:
         found = _DATE.fullmatch(text)
         if found is None:
             raise ValueError
-        self._learn_date(text)
+        if not self._seen:  # no later date may change the meaning of one that has been read
+            self._learn_date(text)
         parts = dict(zip(self._order(found), found.group(1, 3, 4), strict=True))
-        year = int(parts["y"]) + (2000 if len(parts["y"]) == 2 else 0)
+        year = int(parts["y"])
+        if len(parts["y"]) == 2:
+            year += 2000 if year < 69 else 1900  # as POSIX has it
         if year not in _YEARS:
             raise ValueError
         return datetime(year, _month(parts["m"]), int(parts["d"]))
@@ -106,10 +109,12 @@ class Stamps:
             return "dmy"
         if self._given is not None:
             return self._given
+        if len(third) == 4 and int(first) == int(second):
+            return "dmy"
+        if len(third) == 4 and mark == "." and not self._seen:
+            self._seen.add("dmy")  # no country puts the month first between points
         if len(third) == 4 and len(self._seen) == 1:
             return next(iter(self._seen))
-        if len(third) == 4 and not self._seen and (mark == "." or int(first) == int(second)):
-            return "dmy"  # no country puts the month first between points
         raise Rejected(
             "two-ways",
             f"the date {date[0]} can be read in more than one way; "

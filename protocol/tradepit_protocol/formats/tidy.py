@@ -39,6 +39,7 @@ class Tidier:
                     self._amounts.learn(fold(cell), self._whole[column])
                 elif column == "time":
                     self.stamps.learn(cell)
+        self._amounts.beside_clean_rows = self.clean_rows_are_safe()
 
     def clean_rows_are_safe(self) -> bool:
         """Whether a row that looks clean means what it would in a clean file."""
