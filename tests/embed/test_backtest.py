@@ -55,6 +55,20 @@ def test_a_batch_matches_before_a_later_expiry_in_the_same_advance():
             market.advance(start)
 
 
+def test_years_of_empty_batches_take_no_time_and_keep_the_beat():
+    with Backtest(BATCH) as market:
+        trader = market.trader()
+        market.advance(datetime(2027, 1, 4, microsecond=400_000, tzinfo=UTC))
+        assert trader.send("sell 5 10") + trader.send("buy 3 11") == [
+            Accepted(None, 1),
+            Accepted(None, 2),
+        ]
+        market.advance(timedelta(milliseconds=599))
+        assert trader.events() == []
+        market.advance(timedelta(milliseconds=1))
+        assert [type(event) for event in trader.events()] == [Trade]
+
+
 def test_nothing_runs_after_the_end():
     with Backtest() as market:
         trader = market.trader()

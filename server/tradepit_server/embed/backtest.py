@@ -10,6 +10,7 @@ from tradepit_protocol.answers import read_reject
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.values import REPORT_KINDS, Book, Event, Position, read_event
 from tradepit_server.embed.configs import config_from
+from tradepit_server.engine.book import OPEN
 from tradepit_server.exchange.snapshot import new_exchange
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.session import Wire
@@ -53,13 +54,22 @@ class Backtest:
         end_us = _microseconds(self.now + to if isinstance(to, timedelta) else to)
         if end_us < self._now_us:
             raise ValueError(f"the clock is at {self.now} and cannot go back")
-        while (due_us := self._gateway.timetable.due_us()) <= end_us:
+        while (due_us := self._next_change_us()) <= end_us:
             self._now_us = max(self._now_us, due_us)
             self._run()
         self._now_us = end_us
+        self._run()
 
     def book(self, symbol: str = "", depth: int = 5) -> Book:
         return Book.read(self._onlooker._ask(f"BOOK,{depth},{symbol}", "B")[0])
+
+    def _next_change_us(self) -> int:
+        """Batches with nothing to match are skipped: there may be years of them."""
+        engine, due_us = self._exchange.engine, self._gateway.timetable.due_us()
+        timed = (book for book in engine.books if book.instrument.batch_interval_ms)
+        if any(book.phase == OPEN and book.crossed() for book in timed):
+            return due_us
+        return engine.register.next_expiry_us
 
     def _run(self) -> None:
         if self._closed:
