@@ -1,11 +1,10 @@
-"""tradepit load"""
+"""`tradepit load`: its flags, and its figures as a table or JSON."""
 
 import argparse
 import asyncio
 import json
 import math
 import signal
-from collections.abc import Callable
 from dataclasses import asdict
 
 from tradepit_client.load.driver import Plan, Timing
@@ -13,6 +12,7 @@ from tradepit_client.load.run import run_load
 from tradepit_protocol import build
 from tradepit_server.cli import remote
 from tradepit_server.cli.loop import run_loop
+from tradepit_server.cli.whole_number import whole_number
 
 DEFAULT_CLIENTS = 10
 MAX_CLIENTS = 10_000
@@ -23,19 +23,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     remote.add_arguments(parser)
     parser.add_argument(
         "--clients",
-        type=_whole(MAX_CLIENTS),
+        type=whole_number(1, MAX_CLIENTS),
         metavar="N",
         help=f"connections (default: {DEFAULT_CLIENTS}; an account has one)",
     )
     parser.add_argument(
         "--rate",
-        type=_whole(10**9),
+        type=whole_number(1, 10**9),
         metavar="N",
         help="commands a second, over all clients (default: as fast as they are answered)",
     )
     length = parser.add_mutually_exclusive_group()
     length.add_argument(
-        "--orders", type=_whole(10**15), metavar="N", help="stop after N orders, amends and cancels"
+        "--orders",
+        type=whole_number(1, 10**15),
+        metavar="N",
+        help="stop after N orders, amends and cancels",
     )
     length.add_argument(
         "--duration",
@@ -107,15 +110,6 @@ def _notes(timing: Timing, plan: Plan) -> list[str]:
     if timing.first_reject:
         notes.append(f"The first reject: {timing.first_reject.replace(',', ': ', 1)}")
     return ["", *notes] if notes else []
-
-
-def _whole(most: int) -> Callable[[str], int]:
-    def number(text: str) -> int:
-        if not (text.isascii() and text.isdigit() and 0 < int(text) <= most):
-            raise argparse.ArgumentTypeError(f"give a whole number from 1 to {most}")
-        return int(text)
-
-    return number
 
 
 def _seconds(text: str) -> float:

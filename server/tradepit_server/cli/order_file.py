@@ -5,7 +5,7 @@ import codecs
 import os
 import stat
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from io import FileIO
 from typing import BinaryIO
@@ -15,6 +15,7 @@ from tradepit_protocol.formats.opening import OrderFile
 from tradepit_protocol.formats.output import Output, Stopped
 from tradepit_protocol.formats.settings import SAMPLES, Settings
 from tradepit_protocol.numbers import MAX_DECIMALS
+from tradepit_server.cli.whole_number import whole_number
 
 MAX_DEPTH = 1000
 _FORMATS_OF_FLAG = {
@@ -31,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="FILE", help="write here, not to standard output")
     add("--format", choices=SAMPLES, help="(default: recognised from the content)")
     add("--strict", action="store_true", help="stop at the first bad row")
-    decimals = _between(0, MAX_DECIMALS)
+    decimals = whole_number(0, MAX_DECIMALS)
     add("--price-decimals", type=decimals, metavar="N", help="(native: 2; depth and frames: 8)")
     add("--quantity-decimals", type=decimals, metavar="N", help="(native and depth: 0; frames: 8)")
     add = parser.add_argument_group("for a file that can be read two ways").add_argument
@@ -39,7 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dates", choices=("dmy", "mdy", "ymd"), help="the order of day, month and year")
     add("--encoding", type=_encoding, metavar="NAME", help="the code page, such as cp1251")
     add = parser.add_argument_group("for the depth format").add_argument
-    add("--depth", type=_between(1, MAX_DEPTH), metavar="N", help="levels in a row (default: 5)")
+    add(
+        "--depth", type=whole_number(1, MAX_DEPTH), metavar="N", help="levels in a row (default: 5)"
+    )
     add("--market", choices=("best", "sweep"), help="how far a MARKET row trades (default: best)")
     add("--trades", metavar="FILE", help="also write the trades here")
 
@@ -112,15 +115,6 @@ def _same_file(one: int | str, other: int | str) -> bool:
     except OSError:  # one of them is still to be made
         paths = [os.path.realpath(path) for path in (one, other) if isinstance(path, str)]
         return len(paths) == 2 and paths[0] == paths[1]
-
-
-def _between(lowest: int, highest: int) -> Callable[[str], int]:
-    def number(text: str) -> int:
-        if not (text.isdecimal() and lowest <= int(text) <= highest):
-            raise argparse.ArgumentTypeError(f"give a whole number from {lowest} to {highest}")
-        return int(text)
-
-    return number
 
 
 def _encoding(name: str) -> str:

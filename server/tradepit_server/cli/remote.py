@@ -4,12 +4,17 @@ import argparse
 import os
 
 from tradepit_client.link import Address, Target
+from tradepit_server.cli.whole_number import whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--host", default=Address.host, help="the server (default: %(default)s)")
     parser.add_argument(
-        "--port", type=_port, default=Address.port, help="its port (default: %(default)s)"
+        "--port",
+        type=whole_number(1, 65_535),
+        metavar="N",
+        default=Address.port,
+        help="its port (default: %(default)s)",
     )
     parser.add_argument(
         "--account", metavar="NAME", help="log in; the secret comes from TRADEPIT_SECRET"
@@ -22,9 +27,3 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def target(args: argparse.Namespace) -> Target:
     address = Address(args.host.strip("[]"), args.port)
     return Target(address, args.tls, args.account, os.environ.get("TRADEPIT_SECRET"))
-
-
-def _port(text: str) -> int:
-    if not (text.isascii() and text.isdigit() and 0 < int(text) < 65536):
-        raise argparse.ArgumentTypeError("a port is a number from 1 to 65535")
-    return int(text)

@@ -14,6 +14,7 @@ from tradepit_protocol.build import VERSION
 from tradepit_protocol.errors import Failure
 from tradepit_server.cli import serve_http, serve_journal
 from tradepit_server.cli.loop import run_loop
+from tradepit_server.cli.whole_number import listening_port
 from tradepit_server.config import Config, load_config
 from tradepit_server.net.listening import bind, is_loopback, tls_context
 from tradepit_server.server import Server, running
@@ -23,16 +24,10 @@ log = logging.getLogger("tradepit")
 _SPARE_FILES = 256
 
 
-def port_number(text: str) -> int:
-    if not (text.isascii() and text.isdigit() and int(text) < 65_536):
-        raise argparse.ArgumentTypeError("a port is from 0 to 65535")
-    return int(text)
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--host", default="localhost", help="the address to listen on (default: localhost)")
-    add("--port", type=port_number, default=9000, help="0 picks a free one (default: 9000)")
+    add("--port", type=listening_port, default=9000, help="0 picks a free one (default: 9000)")
     add("--open", action="store_true", help="listen beyond loopback with no accounts configured")
     add("--config", metavar="FILE", help="instruments, accounts and limits, in TOML")
     add("--tls-cert", metavar="FILE", help="speak TLS, with this PEM certificate")

@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from tradepit_protocol.errors import Failure
+from tradepit_server.cli.whole_number import listening_port
 from tradepit_server.net.listening import bind
 from tradepit_server.server import Server
 
@@ -17,12 +18,10 @@ DEFAULT_PORT = 9080
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    from tradepit_server.cli.serve import port_number  # which imports this module
-
     add = parser.add_mutually_exclusive_group().add_argument
     add(
         "--http-port",
-        type=port_number,
+        type=listening_port,
         metavar="PORT",
         help=f"for the page, the API and metrics; 0 picks a free one (default: {DEFAULT_PORT})",
     )

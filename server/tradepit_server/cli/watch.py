@@ -1,4 +1,4 @@
-"""tradepit watch"""
+"""`tradepit watch`: one instrument in the terminal."""
 
 import argparse
 from contextlib import suppress
