@@ -1,3 +1,5 @@
+import shutil
+import subprocess
 import sys
 from contextlib import ExitStack, closing
 from importlib import machinery
@@ -66,3 +68,15 @@ def host():
 @pytest.fixture
 def hosted(host):
     return host()
+
+
+@pytest.fixture
+def certificate(tmp_path):
+    if not shutil.which("openssl"):
+        pytest.skip("openssl is not installed")
+    command = (
+        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1 "
+        "-subj /CN=localhost -addext subjectAltName=DNS:localhost -keyout key.pem -out cert.pem"
+    )
+    subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
+    return tmp_path / "cert.pem", tmp_path / "key.pem"

@@ -51,7 +51,7 @@ async def connect(
         Address.read(text) for text in ([address] if isinstance(address, str) else address)
     ]
     if not (addresses and timeout_s > 0 and reconnect_s >= 0 and backlog > 0):
-        raise ValueError("give an address, and a timeout_s, reconnect_s and backlog above zero")
+        raise ValueError("give an address, timeout_s > 0, reconnect_s >= 0 and backlog > 0")
     if account is None and (secret is not None or cancel_on_disconnect is not False):
         raise ValueError("secret and cancel_on_disconnect need an account")
     dialer = Dialer(Target(addresses[0], tls, account, secret), addresses, timeout_s, reconnect_s)

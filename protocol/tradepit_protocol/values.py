@@ -36,10 +36,15 @@ class Trade(Value, frozen=True):
 
     @classmethod
     def read(cls, fields: list[str], first_symbol: str) -> Self:
-        _, trade_id, side, maker, taker, quantity, price, *rest = fields
-        symbol = rest[0] if rest and "=" not in rest[0] else first_symbol
+        _, trade_id, side, maker, taker, quantity, price = fields[:7]
+        symbol = traded_symbol(fields, first_symbol)
         amounts = Decimal(quantity), Decimal(price)
         return cls(int(trade_id), SIDES[side], int(maker), int(taker), *amounts, symbol)
+
+
+def traded_symbol(fields: list[str], first_symbol: str) -> str:
+    """A `T` line names every instrument but the first."""
+    return fields[7] if len(fields) > 7 and "=" not in fields[7] else first_symbol
 
 
 class Cancelled(Value, frozen=True):

@@ -232,11 +232,8 @@ async def test_no_server_is_one_clear_error(dead_port):
             pass
 
 
-async def test_secret_and_tls(serve, tmp_path, monkeypatch):
-    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost"
-    names = ["-addext", "subjectAltName=DNS:localhost", "-keyout", key, "-out", cert]
-    subprocess.run(["openssl", *request.split(), *names], check=True, capture_output=True)
+async def test_secret_and_tls(serve, certificate, monkeypatch):
+    cert, key = certificate
     hashed = tradepit("hash-secret", input=b"Open Sesame\n").stdout.decode().strip()
     config = f'[[account]]\nname = "eyes"\nsecret_hash = "{hashed}"\nrole = "viewer"\n'
     server = serve("--tls-cert", cert, "--tls-key", key, config=config)

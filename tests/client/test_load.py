@@ -150,6 +150,13 @@ def test_an_account_keeps_the_orders_that_it_had(server):
     assert [line.split(",")[2] for line in desk.ask("ORDERS") if line[0] == "L"] == ["1", "2"]
 
 
+def test_tls(serve, certificate):
+    cert, key = certificate
+    server = serve("--tls-cert", cert, "--tls-key", key)
+    figures = load(server, "--tls", "--orders", 2000, env={**os.environ, "SSL_CERT_FILE": cert})
+    assert (figures["commands"], figures["rejected"]) == (2000, 0)
+
+
 def test_rejects_are_shown_and_fail_the_run(serve):
     hashed = tradepit("hash-secret", input=b"hush hush\n").stdout.decode().strip()
     account = f'name = "desk"\nsecret_hash = "{hashed}"\nrole = "trader"\nmax_order_quantity = 50'
@@ -162,7 +169,7 @@ def test_rejects_are_shown_and_fail_the_run(serve):
     assert stats(server, "LOGIN,desk,hush hush")[""]["open_orders"] == "0"
     refused = tradepit(*flags)
     assert refused.returncode == 1 and refused.stderr.count(b"\n") == 1
-    assert b"not-allowed" in refused.stderr
+    assert b"give --account NAME" in refused.stderr
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])

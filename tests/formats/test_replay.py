@@ -1,6 +1,8 @@
 """`replay` prints what `match` would."""
 
+import os
 import random
+import signal
 import socket
 import subprocess
 
@@ -8,6 +10,8 @@ import pytest
 
 from tests.formats.samples import ROWS, everything_at_once, save
 from tests.processes import TRADEPIT, tradepit
+from tradepit_client.questions import ask
+from tradepit_client.replay import session
 
 
 def instrument(symbol, prices=2, quantities=0, more=""):
@@ -39,36 +43,42 @@ def random_native(seed, refs):
 
 
 @pytest.mark.parametrize("name", ROWS)
-def test_every_format_however_it_was_saved(match, replay, serve, name):
-    server = serve(config=FRAMES if name == "frames" else None)
+def test_every_format_however_it_was_saved(match, replay, host, name):
+    server = host(FRAMES if name == "frames" else "")
     assert replay(server, everything_at_once(name)) == match(save(name))
 
 
 @pytest.mark.parametrize(("refs", "flags"), [(0.9, []), (0, []), (0.9, ["--account", "desk"])])
-def test_random_native_files_with_their_messages(match, replay, serve, refs, flags):
-    server = serve(config=instrument("APPLES") + instrument("PEARS"))
+def test_random_native_files_with_their_messages(match, replay, host, refs, flags):
+    server = host(instrument("APPLES") + instrument("PEARS"))
     text = random_native(len(flags) + refs, refs)
     expected = match(text)
     assert len(expected.out.splitlines()) > 200
     assert replay(server, text, *flags) == expected
 
 
-def test_depth_flags(match, replay, server, tmp_path):
+def test_depth_flags(match, replay, hosted, tmp_path):
     flags = ["--depth", 2, "--market", "sweep", "--trades"]
-    assert replay(server, save("depth"), *flags, "a") == match(save("depth"), *flags, "b")
+    assert replay(hosted, save("depth"), *flags, "a") == match(save("depth"), *flags, "b")
     assert (tmp_path / "a").read_text() == (tmp_path / "b").read_text()
 
 
-def test_an_account_counts_from_its_next_ref(replay, server):
-    assert server.connect().ask("LOGIN,desk", "O,900,B,1,1", "C,900")[-1] == "X,1"
+def test_an_account_counts_from_its_next_ref(replay, hosted):
+    assert hosted.connect().ask("LOGIN,desk", "O,900,B,1,1", "C,900")[-1] == "X,1"
     for _ in range(2):
-        result = replay(server, "O,5,S,2,9\nO,1,B,1,9\nC,5\n", "--account", "desk")
+        result = replay(hosted, "O,5,S,2,9\nO,1,B,1,9\nC,5\n", "--account", "desk")
         assert result[:2] == (0, "T,1,S,5,1,1,9.0\nX,5\n")
-    assert "next-ref=905" in server.connect().ask("LOGIN,desk")[0]
+    assert "next-ref=905" in hosted.connect().ask("LOGIN,desk")[0]
 
 
-def test_other_peoples_orders_are_marked_and_warned_of(replay, server):
-    other = server.connect()
+def test_an_account_with_no_refs_left(replay, hosted):
+    hosted.connect().ask("LOGIN,desk", f"O,{2**63 - 1},B,1,1")
+    status, _, errors = replay(hosted, "O,5,S,2,9\n", "--account", "desk")
+    assert status == 1 and "refs are nearly used up" in errors[-1]
+
+
+def test_other_peoples_orders_are_marked_and_warned_of(replay, hosted):
+    other = hosted.connect()
     other.ask("sell 4 5")
     for text, out in [
         ("O,1,B,1,5\n", "T,1,S,#1,1,1,5.0\n"),
@@ -76,17 +86,17 @@ def test_other_peoples_orders_are_marked_and_warned_of(replay, server):
         ("x,B,5,1\n", "trade x,#1,5,1\n"),
         ("C,1\nC,id=1\n", ""),
     ]:
-        status, printed, [warning] = replay(server, text)
+        status, printed, [warning] = replay(hosted, text)
         assert (status, printed) == (0, out)
         assert "not fresh" in warning
         assert "tradepit serve" in warning
     other.ask("sell 1 4.5")
-    assert "more decimals than this format can print" in replay(server, "x,B,5,1\n").errors[-1]
+    assert "more decimals than this format can print" in replay(hosted, "x,B,5,1\n").errors[-1]
 
 
-def test_nothing_is_sent_to_a_server_that_cannot_carry_the_file(replay, serve):
+def test_nothing_is_sent_to_a_server_that_cannot_carry_the_file(replay, host):
     timed = instrument("T", 8, 8, 'matching = "batch"\nbatch_interval_ms = 500')
-    server = serve(config=instrument("FIGS", 1) + timed)
+    server = host(instrument("FIGS", 1) + timed)
     for text, cause in [
         ("O,1,B,1,5\nO,2,B,pears,1,5\n", "PEARS is not listed"),
         ("O,1,B,1,5\nO,2,B,apples,1,5\n", "APPLES is not listed"),
@@ -106,8 +116,8 @@ def test_nothing_is_sent_to_a_server_that_cannot_carry_the_file(replay, serve):
     assert peer.ask("STATS")[0].startswith("EXCHANGE,orders=0,")
 
 
-def test_native_rows_may_use_the_servers_decimals(replay, serve):
-    server = serve(config=instrument("ETH/BTC", 8, 8))
+def test_native_rows_may_use_the_servers_decimals(replay, host):
+    server = host(instrument("ETH/BTC", 8, 8))
     assert replay(server, "O,7,S,0.5,0.021873\nO,8,B,1,1\n") == (0, "T,1,S,7,8,0.5,0.021873\n", [])
 
 
@@ -116,20 +126,45 @@ def test_what_an_account_may_not_do(replay, serve, monkeypatch):
     account = f'[[account]]\nname = "desk"\nsecret_hash = "{secret_hash}"\nrole = "trader"\n'
     server = serve(config=instrument("APPLES") + FRAMES + account + "max_order_quantity = 100\n")
     monkeypatch.setenv("TRADEPIT_SECRET", "open sesame")
-    assert "refuses SYMBOLS" in replay(server, save("native")).errors[0]
+    assert "give --account NAME" in replay(server, save("native")).errors[0]
     assert "refuses MATCH" in replay(server, save("frames"), "--account", "desk").errors[0]
     status, out, [error] = replay(server, "a,B,5,500\nb,B,4,1\n", "--account", "desk")
     assert (status, out.split(), error[:5]) == (1, ["1", "4", "|"], "in:1:")
 
 
-def test_strict_sends_nothing_past_a_bad_row(replay, server):
-    status, out, errors = replay(server, "O,1,B,1,5\nC,1\nO,x\nO,2,B,1,5\n", "--strict")
+def test_tls(match, replay, serve, certificate, monkeypatch):
+    cert, key = certificate
+    server, text = serve("--tls-cert", cert, "--tls-key", key), random_native(1, 0.9)
+    text = text.replace(",pears", "")
+    for flags, advice in [([], "--tls"), (["--tls"], "SSL_CERT_FILE")]:
+        status, _, [error] = replay(server, text, *flags)
+        assert status == 1 and advice in error
+    monkeypatch.setenv("SSL_CERT_FILE", str(cert))
+    assert replay(server, text, "--tls") == match(text)
+
+
+def test_a_server_that_falls_silent_is_one_line(replay, server, monkeypatch):
+    async def ask_then_freeze(link, command):
+        answer = await ask(link, command)
+        if command == "MARK":  # the last question before the rows
+            server.process.send_signal(signal.SIGSTOP)
+            os.waitpid(server.process.pid, os.WUNTRACED)
+        return answer
+
+    monkeypatch.setattr(session, "ask", ask_then_freeze)
+    monkeypatch.setattr(session, "PATIENCE_S", 0.05)
+    status, _, [error] = replay(server, "O,1,B,1,5\n")
+    assert status == 1 and "has not answered" in error
+
+
+def test_strict_sends_nothing_past_a_bad_row(replay, hosted):
+    status, out, errors = replay(hosted, "O,1,B,1,5\nC,1\nO,x\nO,2,B,1,5\n", "--strict")
     assert (status, out, len(errors)) == (1, "X,1\n", 1)
-    assert server.connect().ask("STATS")[0].startswith("EXCHANGE,orders=1,")
+    assert hosted.connect().ask("STATS")[0].startswith("EXCHANGE,orders=1,")
 
 
-def test_a_pipe(match, server):
-    result = tradepit("replay", "-", "--port", server.port, input=everything_at_once("words"))
+def test_a_pipe(match, hosted):
+    result = tradepit("replay", "-", "--port", hosted.port, input=everything_at_once("words"))
     assert (result.returncode, result.stdout.decode()) == (0, match(save("words")).out)
 
 

@@ -2,11 +2,9 @@
 
 import argparse
 import re
-import shutil
 import signal
 import socket
 import ssl
-import subprocess
 from contextlib import closing
 
 import pytest
@@ -104,18 +102,6 @@ def test_a_secret_must_fit_a_login_line_and_each_hash_has_its_own_salt():
     assert not any(map(is_secret, ["", " a", "a ", "a\tb", "\udcff", "é" * 129]))
     first = hash_secret("é" * 128)
     assert matches("é" * 128, first) and hash_secret("é" * 128) != first
-
-
-@pytest.fixture
-def certificate(tmp_path):
-    if not shutil.which("openssl"):
-        pytest.skip("openssl is not installed")
-    command = (
-        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1 "
-        "-subj /CN=localhost -addext subjectAltName=DNS:localhost -keyout key.pem -out cert.pem"
-    )
-    subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
-    return tmp_path / "cert.pem", tmp_path / "key.pem"
 
 
 def test_a_wrong_or_missing_certificate_is_explained(certificate):

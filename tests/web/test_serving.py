@@ -2,7 +2,6 @@ import argparse
 import asyncio
 import os
 import re
-import shutil
 import signal
 import socket
 import ssl
@@ -50,17 +49,11 @@ def test_without_http_aiohttp_is_not_imported(serve):
     assert server.http_port is None
 
 
-@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
-async def test_tls_covers_the_page_and_the_websocket(serve, tmp_path):
-    certificate, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    make = (
-        "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost"
-    )
-    files = ["-addext", "subjectAltName=DNS:localhost", "-out", certificate, "-keyout", key]
-    subprocess.run([*make.split(), *files], check=True, capture_output=True)
-    server = serve("--http-port", 0, "--tls-cert", certificate, "--tls-key", key)
+async def test_tls_covers_the_page_and_the_websocket(serve, certificate):
+    cert, key = certificate
+    server = serve("--http-port", 0, "--tls-cert", cert, "--tls-key", key)
     page = server.wait_for_log(r"https://localhost:\d+/")[0]
-    trust = aiohttp.TCPConnector(ssl=ssl.create_default_context(cafile=certificate))
+    trust = aiohttp.TCPConnector(ssl=ssl.create_default_context(cafile=cert))
     async with aiohttp.ClientSession(connector=trust) as session:
         assert (await session.get(page)).status == 200
         frames = await session.ws_connect(page + "ws")

@@ -11,10 +11,10 @@ from tradepit_client.link import Link
 from tradepit_client.load.flow import Flow
 from tradepit_client.load.sender import FULL, Sender
 from tradepit_client.load.tally import Durations, Tally, Window
+from tradepit_client.questions import PATIENCE_S, silence
 from tradepit_protocol.answers import printable
 from tradepit_protocol.errors import Failure
 
-PATIENCE_S = 30.0  # for a server that answers nothing
 _SPIN_NS = 1_500_000  # timers move in milliseconds, so the end of a wait is spent polling
 _LONGEST_NS = 86_400 * 10**9
 _PERCENTILES = {"p50": 50.0, "p99": 99.0, "p99.9": 99.9, "max": 100.0}
@@ -117,8 +117,7 @@ class Driver:
                 await asyncio.wait_for(self._done.wait(), PATIENCE_S)
             except TimeoutError:
                 if owed and tally.answered == answered:
-                    address = self._links[0].address
-                    self.fail(Failure(f"{address} has not answered for {PATIENCE_S:g} s"))
+                    self.fail(Failure(silence(self._links[0])))
 
     def _timing(self, cpu_s: float) -> Timing:
         tally = self._tally

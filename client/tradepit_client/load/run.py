@@ -3,16 +3,14 @@
 import asyncio
 from decimal import Decimal
 
-from tradepit_client.calls import Answer
 from tradepit_client.link import Link, Target, open_link
-from tradepit_client.load.driver import PATIENCE_S, Driver, Plan, Timing
+from tradepit_client.load.driver import Driver, Plan, Timing
 from tradepit_client.load.flow import Flow, Market
 from tradepit_client.load.tally import GUEST_ANSWERS, MARKED_ANSWERS
-from tradepit_client.session import RATE_LIMIT_PAUSE_S
-from tradepit_protocol.answers import read_reject, settings
+from tradepit_client.questions import ask, ask_listings, first_ref
+from tradepit_protocol.answers import settings
 from tradepit_protocol.errors import Failure
-from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.values import Book, Symbol
+from tradepit_protocol.values import Book
 
 MAX_MARKETS = 100
 MOVES_PER_SECOND = 20
@@ -28,9 +26,9 @@ async def run_load(
         for _ in range(clients):
             links.append(await open_link(target))
         pace = max(plan.rate // MOVES_PER_SECOND, 4) if plan.rate else FLAT_OUT_LINES_PER_MOVE
-        flow = Flow(await _markets(links[0]), seed, clients, links[0].next_ref, int(pace))
+        flow = Flow(await _markets(links[0]), seed, clients, first_ref(links[0]), int(pace))
         if target.account is not None:
-            await _ask(links[0], "MARK")
+            await ask(links[0], "MARK")
         driver = Driver(links, flow, plan, MARKED_ANSWERS if target.account else GUEST_ANSWERS)
         stopper = asyncio.create_task(_stop_when(stop, driver))
         try:
@@ -51,66 +49,35 @@ async def _stop_when(stop: asyncio.Event, driver: Driver) -> None:
 
 
 async def _markets(link: Link) -> list[Market]:
-    listed = [Symbol.read(line) for line in await _ask(link, "SYMBOLS") if line[0] == "SYMBOL"]
-    trading = [(index, symbol) for index, symbol in enumerate(listed) if symbol.phase != "halted"]
+    listings = await ask_listings(link)
+    trading = [listing for listing in listings.values() if listing.phase != "halted"]
     if not trading:
         raise Failure("every instrument is halted; OPEN,symbol opens one")
     markets = []
-    for index, symbol in trading[:MAX_MARKETS]:
-        decimals = symbol.price_decimals, symbol.quantity_decimals
-        instrument = Instrument(symbol.name, *decimals, symbol.matching)
-        instrument.index = index
-        numerator, denominator = (await _going_price(link, symbol.name)).as_integer_ratio()
-        price = numerator * 10**symbol.price_decimals // denominator
-        markets.append(Market(instrument, price, symbol.phase != "open"))
+    for listing in trading[:MAX_MARKETS]:
+        instrument = listing.instrument
+        numerator, denominator = (await _going_price(link, instrument.symbol)).as_integer_ratio()
+        price = numerator * 10 ** int(instrument.price_decimals) // denominator
+        markets.append(Market(instrument, price, listing.phase != "open"))
     return markets
 
 
 async def _going_price(link: Link, symbol: str) -> Decimal:
     """The best bid, the best ask, the last trade or zero: whichever there is first."""
-    book = Book.read((await _ask(link, f"BOOK,1,{symbol}", ends="B"))[-1])
+    book = Book.read((await ask(link, f"BOOK,1,{symbol}", ends="B"))[-1])
     if levels := book.bids + book.asks:
         return levels[0].price
-    stats = [line for line in await _ask(link, f"STATS,{symbol}") if line[0] == "STAT"]
+    stats = [line for line in await ask(link, f"STATS,{symbol}") if line[0] == "STAT"]
     return Decimal(settings(stats[0]).get("last", 0))
 
 
 async def _cancel_all(links: list[Link]) -> None:
     for link in links:
-        await _ask(link, "C,ALL")
+        await ask(link, "C,ALL")
 
 
 async def _cancel_mine(link: Link) -> None:
     """C,ALL would also take the orders that the account had before."""
-    for line in await _ask(link, "ORDERS", marked=True):
+    for line in await ask(link, "ORDERS", marked=True):
         if line[0] == "L" and line[1] and int(line[1]) >= link.next_ref:
-            await _ask(link, f"C,{line[1]}", ends="X I", marked=True)
-
-
-async def _ask(link: Link, command: str, ends: str = "OK", marked: bool = False) -> Answer:
-    """The lines up to one of the kinds in `ends`. A rate limit is waited out."""
-    while True:
-        answer: Answer = []
-        if not link.writer.is_closing():
-            link.writer.write(command.encode() + b"\n")
-        while marked and (await _read(link))[0] != "=":
-            pass
-        while not answer or answer[-1][0] not in ("R", *ends.split()):
-            answer.append(await _read(link))
-        if answer[-1][0] != "R":
-            return answer
-        reject = read_reject(answer[-1])
-        if reject.code != "rate-limit":
-            raise Failure(f"{link.address} refused {command}: {reject}")
-        await asyncio.sleep(RATE_LIMIT_PAUSE_S)
-
-
-async def _read(link: Link) -> list[str]:
-    try:
-        async with asyncio.timeout(PATIENCE_S):
-            line = await link.reader.readuntil()
-    except TimeoutError:
-        raise Failure(f"{link.address} has not answered for {PATIENCE_S:g} s") from None
-    except (OSError, EOFError, asyncio.LimitOverrunError):
-        raise Failure(f"{link.address} closed the connection") from None
-    return line.decode(errors="replace").strip().split(",")
+            await ask(link, f"C,{line[1]}", ends="X I", marked=True)

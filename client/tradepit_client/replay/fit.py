@@ -1,18 +1,11 @@
 """Whether a server's instruments can carry a file, and if not, the config that would."""
 
-from dataclasses import dataclass
-
+from tradepit_client.questions import Listing
 from tradepit_client.replay.survey import Need
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
 
 UNNAMED = "ROWS.WITH.NO.SYMBOL"  # the first instrument during the survey, to tell it from APPLES
-
-
-@dataclass
-class Listing:
-    instrument: Instrument
-    phase: str
 
 
 def symbol_for_unnamed(needs: list[Need], first_listed: str) -> str:

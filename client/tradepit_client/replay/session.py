@@ -1,9 +1,9 @@
-"""Replay's connection: what it asks first, and then the pipeline of lines and answers."""
+"""Replay's connection: the pipeline of lines and answers."""
 
 import asyncio
 
 from tradepit_client.link import MAX_REPORT_BYTES, Link
-from tradepit_client.replay.fit import Listing
+from tradepit_client.questions import PATIENCE_S, ask, first_ref, silence
 from tradepit_client.replay.receiver import Receiver
 from tradepit_client.replay.sender import FULL, HUNGRY, WAITING, Sender
 from tradepit_client.replay.tickets import Tickets
@@ -11,46 +11,9 @@ from tradepit_protocol.answers import printable, settings
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.formats.opening import OrderFile
 from tradepit_protocol.formats.output import Output
-from tradepit_protocol.instruments import Instrument
 
-QUESTION_TIMEOUT_S = 30.0
 _BATCH_LINES = 4000
 _BATCHES_AHEAD = 4  # keeps the server busy, and its answers far below its output limit
-
-
-async def ask(link: Link, question: str) -> list[list[str]]:
-    """The lines that come before the `OK`, as fields."""
-    link.writer.write(f"{question}\n".encode())
-    lines: list[list[str]] = []
-    try:
-        async with asyncio.timeout(QUESTION_TIMEOUT_S):
-            while not lines or lines[-1][0] not in ("OK", "R"):
-                line = await link.reader.readuntil()
-                lines.append(printable(line.decode(errors="replace").strip()).split(","))
-    except (OSError, EOFError, asyncio.LimitOverrunError):
-        raise Failure(f"{link.address} did not answer {question}; does it need --tls?") from None
-    if lines[-1][0] == "R":
-        raise Failure(f"{link.address} refuses {question}: {','.join(lines[-1][3:])}")
-    return lines[:-1]
-
-
-async def ask_listings(link: Link) -> dict[str, Listing]:
-    """By symbol, in the server's order."""
-    listings = {}
-    for kind, *fields in await ask(link, "SYMBOLS"):
-        if kind == "SYMBOL":
-            told = settings(fields)
-            instrument = Instrument(
-                fields[0],
-                int(told["price_decimals"]),
-                int(told["quantity_decimals"]),
-                told["matching"],
-                int(told.get("batch_interval_ms", 0)),
-            )
-            listings[instrument.symbol] = Listing(instrument, told["phase"])
-    if not listings:
-        raise Failure(f"{link.address} does not answer as a tradepit server does")
-    return listings
 
 
 async def is_fresh(link: Link) -> bool:
@@ -64,7 +27,7 @@ class Session:
         self._orders = orders
         self._output = output
         self._tickets = tickets = Tickets()
-        self._sender = Sender(orders.format, tickets, link.next_ref, unnamed, output.strict)
+        self._sender = Sender(orders.format, tickets, first_ref(link), unnamed, output.strict)
         self._receiver = Receiver(orders.format, tickets, self._complain)
         self._batch_lines = max(2, _BATCH_LINES // (1 + orders.format.depth // 5))
         self._unfinished = b""
@@ -89,7 +52,10 @@ class Session:
         """Until no more than so many lines await their answers."""
         while self._tickets.unanswered() > unanswered or self._receiver.answering:
             try:
-                chunk = await self._link.reader.read(MAX_REPORT_BYTES)
+                async with asyncio.timeout(PATIENCE_S):
+                    chunk = await self._link.reader.read(MAX_REPORT_BYTES)
+            except TimeoutError:
+                raise self._stop(silence(self._link)) from None
             except OSError:
                 chunk = b""
             if not chunk or len(self._unfinished) > MAX_REPORT_BYTES:

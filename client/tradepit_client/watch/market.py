@@ -13,7 +13,7 @@ from tradepit_client.link import Target
 from tradepit_client.session import Session
 from tradepit_protocol.answers import printable, settings
 from tradepit_protocol.errors import Rejected, UnknownSymbol
-from tradepit_protocol.values import Book, Symbol, Trade
+from tradepit_protocol.values import Book, Symbol, Trade, traded_symbol
 
 DEPTH = 40
 TAPE_LENGTH = 200
@@ -87,12 +87,9 @@ class Market:
         elif fields[0] == "B":
             self._book = fields
             self.changed = True
-        elif fields[0] == "T":
-            # An account also hears its own trades in other instruments.
-            named = fields[7] if len(fields) > 7 and "=" not in fields[7] else self._first_symbol
-            if named == self.symbol.name:
-                self._tape.append((self._time, fields))
-                self.changed = True
+        elif fields[0] == "T" and traded_symbol(fields, self._first_symbol) == self.symbol.name:
+            self._tape.append((self._time, fields))  # an account also hears its other trades
+            self.changed = True
 
     def ended(self, error: ConnectionLost | None) -> None:
         if error is not None:

@@ -8,8 +8,9 @@ from functools import partial
 from io import FileIO, RawIOBase
 
 from tradepit_client.link import Link, open_link
+from tradepit_client.questions import ask, ask_listings
 from tradepit_client.replay.fit import UNNAMED, check_fit, symbol_for_unnamed
-from tradepit_client.replay.session import Session, ask, ask_listings, is_fresh
+from tradepit_client.replay.session import Session, is_fresh
 from tradepit_client.replay.survey import Need, Survey
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.formats.opening import OrderFile
