@@ -1,16 +1,25 @@
 """Compiles the hot path with mypyc. Where that cannot be done, the same source is installed."""
 
 import os
+import re
 import shlex
 import subprocess
 import sys
 import sysconfig
+import tempfile
 from pathlib import Path
 
 from setuptools import setup
 
 ROOTS = ["protocol", "server", "client"]
 NOTE = Path("protocol/tradepit_protocol/not-compiled.txt")
+OPT_LEVEL = os.environ.get("TRADEPIT_OPT_LEVEL", "2")
+
+# mypyc's error paths make a small function look too large to inline. -flto only shares the work
+# between cores.
+TUNING = ["--param=max-inline-insns-auto=120", "--param=inline-unit-growth=300", "-flto=auto"]
+# Entries from the interpreter, and what runs once at import.
+COLD = re.compile(r"^\w+ \*?(CPyPy_\w+|CPyDef_\w+___top_level__|CPyExec_\w+)\(.*\{$", re.MULTILINE)
 
 
 def hot_files():
@@ -18,16 +27,32 @@ def hot_files():
     return [str(path) for path in files if path.read_bytes().startswith(b"# Compiled by mypyc.")]
 
 
+def can_compile(*flags):
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "probe.c").write_text("int main(void) { return 0; }\n")
+        command = [*compiler, "-Werror", *flags, "probe.c"]
+        try:
+            return subprocess.run(command, cwd=folder, capture_output=True).returncode == 0
+        except OSError:
+            return False
+
+
 def obstacle():
     """Why no C can be compiled here, if so. Asked first, so that a real fault still fails."""
     if not Path(sysconfig.get_path("include"), "Python.h").exists():
         return "Python's headers were missing; install python3-dev, then tradepit again"
-    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC") or "cc")
-    try:
-        subprocess.run([*compiler, "--version"], capture_output=True, check=True)
-    except (OSError, subprocess.CalledProcessError):
+    if not can_compile():
         return "no C compiler was found; install gcc or clang, then tradepit again"
     return ""
+
+
+def tune(library):
+    """Spend gcc's time, and its budget for inlining, on the code that every order runs."""
+    library.extra_compile_args = [*library.extra_compile_args, *TUNING]
+    library.extra_link_args = [*library.extra_link_args, *TUNING]
+    for source in map(Path, library.sources):
+        source.write_text(COLD.sub(r"__attribute__((cold)) \g<0>", source.read_text()))
 
 
 def extensions():
@@ -39,15 +64,19 @@ def extensions():
     from mypyc.build import mypycify
 
     os.environ["MYPYPATH"] = os.pathsep.join(ROOTS)
-    modules = mypycify(
+    library, *stubs = mypycify(
         ["--config-file=", "--follow-imports=silent", "--ignore-missing-imports", *hot_files()],
-        opt_level=os.environ.get("TRADEPIT_OPT_LEVEL", "3"),
+        opt_level=OPT_LEVEL,
         debug_level="0",
         group_name="tradepit_protocol._hot",
     )
-    for module in modules:
-        module.extra_compile_args.append("-fno-semantic-interposition")  # lets gcc inline
-    return modules
+    if OPT_LEVEL != "0" and can_compile(*TUNING):
+        tune(library)
+    return [library, *stubs]
 
 
-setup(ext_modules=extensions(), package_data={"tradepit_protocol": [NOTE.name]})
+setup(
+    ext_modules=extensions(),
+    package_data={"tradepit_protocol": [NOTE.name]},
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

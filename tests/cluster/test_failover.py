@@ -146,3 +146,9 @@ def test_trading_outlives_one_nats_node_and_waits_for_two(servers):
         assert not any(map(leads, servers.running()))
         nats.start()
         trader.advance()
+
+
+def test_only_the_leader_says_that_history_changed(servers):
+    leader, standby = servers.start(), servers.start()
+    assert standby.connect().ask("LOGIN,desk,from=9")[0].startswith("R,1,not-leader,")
+    assert leader.connect().ask("LOGIN,desk,from=9")[0].startswith("R,1,history-changed,")

@@ -6,6 +6,7 @@ import pytest
 from tests.web.sites import get, stand_by
 from tradepit_protocol.times import read_time
 from tradepit_server.feed.tape import KEPT, Tape, Trade
+from tradepit_server.sequencer import Sequencer
 from tradepit_server.web import reader
 from tradepit_server.web.candles import Bar, bars, last_day
 
@@ -120,6 +121,11 @@ def test_health_and_metrics_tell_the_role_and_the_lag(site):
     site.journal.behind = 7
     assert get(site, "/health").json == {"role": "standby", "leader": "other:9000", "lag": 7}
     assert metrics(site).items() >= {("tradepit_leader", 0), ("tradepit_lag_batches", 7)}
+
+
+def test_a_server_that_has_lost_touch_with_the_log_is_not_healthy(site, monkeypatch):
+    monkeypatch.setattr(Sequencer, "recovering", lambda _: True)
+    assert get(site, "/health").status == 503
 
 
 @pytest.mark.parametrize("durable", [True, False])

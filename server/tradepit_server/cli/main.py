@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+from functools import partial
 from importlib import import_module
 
 from tradepit_protocol import build
@@ -40,7 +41,12 @@ def _run(words: list[str]) -> int:
         _overview().parse_args(words)  # prints the help, the version or the mistake, and exits
     name = words[0]
     module = import_module(f"tradepit_server.cli.{name.replace('-', '_')}")
-    parser = argparse.ArgumentParser(prog=f"tradepit {name}", description=SUBCOMMANDS[name])
+    parser = argparse.ArgumentParser(
+        prog=f"tradepit {name}",
+        description=SUBCOMMANDS[name],
+        # To ask the terminal for its width would import more than a small `match` does.
+        formatter_class=partial(argparse.HelpFormatter, width=80),
+    )
     module.add_arguments(parser)
     args = parser.parse_args(words[1:])
     args.usage_error = parser.error  # for flags that clash: exit status 2

@@ -8,6 +8,7 @@ from mypy_extensions import i64
 from tradepit_server.engine.order import Order
 
 _FIRST_SIZE: Final = 1024
+_ROOMY_SIZE: Final = 65_536  # so that a new order seldom has to touch an old one
 _MIX: Final = 0x2545F4914F6CDD1D
 
 
@@ -40,7 +41,7 @@ class OrderTable:
     def add(self, order: Order) -> None:
         self._push(order)
         self.count += 1
-        if self.count > len(self._buckets):
+        if len(self._buckets) < max(self.count, _ROOMY_SIZE):
             self._grow()
 
     def remove(self, order: Order) -> None:

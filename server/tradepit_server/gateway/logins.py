@@ -136,7 +136,11 @@ class Logins:
             gateway.desk.require_lead()
 
     def _check_resume(self, login: Login, reports: int) -> None:
-        self._exchange.histories.check(login.name, reports, login.history, login.first)
+        try:
+            self._exchange.histories.check(login.name, reports, login.history, login.first)
+        except Rejected:
+            self._gateway.desk.require_lead()  # a standby may only be behind
+            raise
         oldest = self._archive.first(login.name) or reports + 1
         if 0 < login.first < oldest:
             raise Rejected(

@@ -14,7 +14,7 @@ from prometheus_client.registry import Collector
 
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.server import Server
-from tradepit_server.web.answers import answer
+from tradepit_server.web.answers import answer, refusal
 from tradepit_server.web.reader import Reader, Unavailable
 
 _BOUNDS_S = (0.00001, 0.00003, 0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
@@ -58,6 +58,8 @@ class Monitor(Collector):
         ProcessCollector(registry=self._registry)
 
     async def health(self, request: web.Request) -> web.Response:
+        if self._server.sequencer.recovering():
+            raise refusal(web.HTTPServiceUnavailable, "this server has lost touch with the others")
         desk = self._server.sequencer.gateway.desk
         return answer(
             {

@@ -1,0 +1,39 @@
+import argparse
+import platform
+import sys
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.chart import draw
+from benchmarks.harness import Bench, processor
+from tradepit_protocol import build
+
+SECTIONS = ["files", "sockets", "latency", "crowds", "memory", "growth", "cluster"]
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="make bench ARGS=")
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=" ".join(SECTIONS))
+    parser.add_argument("--runs", type=int, default=3, help="each figure is their median")
+    parser.add_argument("--chart", metavar="FILE", help="draw the throughputs, as SVG")
+    args = parser.parse_args()
+    if unknown := set(args.sections) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()}; choose from {' '.join(SECTIONS)}")
+    if sys.platform != "linux":
+        sys.exit("the benchmark pins cores and reads /proc, so it needs Linux")
+    if not build.COMPILED:
+        sys.exit(build.slow_warning())
+
+    print(f"{processor()}, Python {platform.python_version()}, medians of {args.runs} runs\n")
+    print("| what | measured | ratio | target |\n| --- | --- | --- | --- |")
+    Path("build").mkdir(exist_ok=True)  # not the system's temporary folder, which may be in memory
+    with tempfile.TemporaryDirectory(dir="build") as folder:
+        bench = Bench(Path(folder).resolve(), args.runs)
+        for section in args.sections or SECTIONS:
+            import_module(f"benchmarks.{section}").measure(bench)
+    if args.chart:
+        Path(args.chart).write_text(draw(bench.throughputs, bench.flow().name))
+
+
+main()

@@ -1,0 +1,68 @@
+"""How long an order waits for its answer, beside an echo server on the same event loop."""
+
+import time
+from functools import partial
+
+import uvloop
+
+from benchmarks import flows, wires
+from benchmarks.harness import cpu_seconds, on_client_core, program
+from tradepit_client.link import Address, Target, open_link
+from tradepit_client.load.driver import Driver, Plan
+from tradepit_client.load.tally import EVERY_LINE, GUEST_ANSWERS
+
+
+def measure(bench):
+    with bench.server() as server, program("echo") as echo, on_client_core():
+        ours, theirs = bench.medians(*(partial(round_trip_us, to.port) for to in (server, echo)))
+        for name, us, echo_us, target in zip(("p50", "p99"), ours, theirs, (1.2, 1.5), strict=True):
+            measured = f"{us:.1f} µs; echo {echo_us:.1f} µs"
+            bench.row(f"one order's round trip, {name}", measured, us / echo_us, at_most=target)
+
+        us, echo_us = bench.medians(
+            partial(_loaded_p99_us, server.port, GUEST_ANSWERS),
+            partial(_loaded_p99_us, echo.port, EVERY_LINE),
+        )
+        measured = f"{us:.0f} µs; echo {echo_us:.0f} µs"
+        bench.row("p99 at 100,000 a second from 50 clients", measured, us / echo_us, at_most=3)
+
+        [(rate, busy)] = bench.medians(partial(_flat_out, server))
+        bench.row("`load`, flat out", f"{rate / 1e6:.2f} M lines/s; the server is {busy:.0%} busy")
+
+    with bench.server("--data", bench.new_path()) as server, on_client_core():
+        [(p50, p99)] = bench.medians(partial(round_trip_us, server.port, 1000))
+        bench.row("one order's round trip with `--data`", f"p50 {p50:.0f} µs, p99 {p99:.0f} µs")
+
+
+def round_trip_us(port, trips=20_000):
+    """The p50 and the p99 of orders and their cancels, one line at a time."""
+    lines = [b"O,1,B,10,49.5\n", b"C,1\n"] * (trips // 2)
+    times_ns = []
+    with wires.connect(port) as peer:
+        for line in lines:
+            began = time.perf_counter_ns()
+            peer.send(line)
+            peer.recv(256)
+            times_ns.append(time.perf_counter_ns() - began)
+    times_ns.sort()
+    return times_ns[trips // 2] / 1000, times_ns[trips * 99 // 100] / 1000
+
+
+def _loaded_p99_us(port, answers):
+    return uvloop.run(_drive(port, 50, Plan(100_000, duration_s=2), answers)).latency_us["p99"]
+
+
+def _flat_out(server):
+    before = cpu_seconds(server.process)
+    timing = uvloop.run(_drive(server.port, 10, Plan(duration_s=1), GUEST_ANSWERS))
+    return timing.per_second, (cpu_seconds(server.process) - before) / timing.seconds
+
+
+async def _drive(port, clients, plan, answers):
+    links = [await open_link(Target(Address("127.0.0.1", port))) for _ in range(clients)]
+    timing = await Driver(links, flows.generated(clients), plan, answers).run()
+    for link in links:
+        link.writer.write(b"C,ALL\n")
+        await link.reader.readline()
+        link.writer.close()
+    return timing
