@@ -43,9 +43,9 @@ def write_trade(
     comma(out)
     write_side(out, maker_buys)
     comma(out)
-    write_int(out, maker_id)
+    write_name(out, maker_id)
     comma(out)
-    write_int(out, taker_id)
+    write_name(out, taker_id)
     write_amounts(out, quantity, price, instrument)
     if instrument.index > 0:
         comma(out)
@@ -55,7 +55,7 @@ def write_trade(
 
 def write_cancelled(out: BytesWriter, order_id: i64) -> None:
     _begin(out, ord("X"))
-    write_int(out, order_id)
+    write_name(out, order_id)
     end_line(out)
 
 
@@ -114,6 +114,14 @@ def write_amounts(out: BytesWriter, quantity: i64, price: i64, instrument: Instr
     write_quantity(out, quantity, instrument.quantity_decimals)
     comma(out)
     write_price(out, price, instrument.price_decimals)
+
+
+def write_name(out: BytesWriter, order: i64) -> None:
+    """An id or a ref. `replay` gives minus the id of an order that is not from its file."""
+    if order < 0:
+        out.append(u8(ord("#")))
+        order = -order
+    write_int(out, order)
 
 
 def write_side(out: BytesWriter, buy: bool) -> None:

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from typing import Final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64, u8
+from mypy_extensions import i64
 
 from tradepit_protocol.commands import Command
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.fields import Fields
 from tradepit_protocol.instruments import Instrument, Instruments
 from tradepit_protocol.lines import MAX_LINE_BYTES
-from tradepit_protocol.numbers import MALFORMED, to_units, write_int
+from tradepit_protocol.numbers import MALFORMED, to_units
 
 # Two more kinds of command, which only files give.
 MATCH: Final = 100  # match a batch instrument now
@@ -168,11 +168,3 @@ def expect_end(fields: Fields) -> None:
         pass
     if not fields.done():
         raise bad_row("the row has too many fields")
-
-
-def write_name(out: BytesWriter, order: i64) -> None:
-    if order < 0:
-        out.append(u8(ord("#")))
-        write_int(out, -order)
-    else:
-        write_int(out, order)

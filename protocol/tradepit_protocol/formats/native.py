@@ -8,11 +8,10 @@ from mypy_extensions import i64
 
 from tradepit_protocol.errors import UnknownSymbol
 from tradepit_protocol.fields import Fields
-from tradepit_protocol.formats.base import Format, bad_row, write_name
+from tradepit_protocol.formats.base import Format, bad_row
 from tradepit_protocol.grammar import read_comma_form
 from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.numbers import write_int
-from tradepit_protocol.reports import comma, end_line, write_amounts, write_side
+from tradepit_protocol.reports import write_cancelled, write_trade
 
 
 @final
@@ -51,22 +50,7 @@ class Native(Format):
         price: i64,
         instrument: Instrument,
     ) -> None:
-        out = self.out
-        out.write(b"T,")
-        write_int(out, trade_id)
-        comma(out)
-        write_side(out, maker_buys)
-        comma(out)
-        write_name(out, maker)
-        comma(out)
-        write_name(out, taker)
-        write_amounts(out, quantity, price, instrument)
-        if instrument.index > 0:
-            comma(out)
-            out.write(instrument.encoded_symbol)
-        end_line(out)
+        write_trade(self.out, trade_id, maker_buys, maker, taker, quantity, price, instrument)
 
     def cancelled(self, order: i64) -> None:
-        self.out.write(b"X,")
-        write_name(self.out, order)
-        end_line(self.out)
+        write_cancelled(self.out, order)

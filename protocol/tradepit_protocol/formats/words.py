@@ -10,11 +10,11 @@ from mypy_extensions import i64, u8
 from tradepit_protocol.commands import ORDER
 from tradepit_protocol.errors import UnknownSymbol
 from tradepit_protocol.fields import Fields
-from tradepit_protocol.formats.base import Format, bad_row, write_name
+from tradepit_protocol.formats.base import Format, bad_row
 from tradepit_protocol.grammar import read_word_form
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import write_int
-from tradepit_protocol.reports import end_line
+from tradepit_protocol.reports import end_line, write_name
 
 # The grammar reads fields between commas. A real comma, as in 1,000, must not pass for one.
 _SPACES_FOR_COMMAS: Final = bytes.maketrans(b" ,", b",?")
