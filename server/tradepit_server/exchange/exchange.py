@@ -103,7 +103,7 @@ class Exchange:
     def disconnect(self, account: Inbox) -> None:
         """Such a connection has ended."""
         self.engine.disconnect(self._sent_by(account))
-        account.guards -= 1
+        account.guards = max(account.guards - 1, 0)
         if self.recording:
             self.record.number(records.DISCONNECT)
 

@@ -113,6 +113,8 @@ def _unpack_order(
         extras.partner = engine.by_id(read.number())  # found from the later half of a pair
         if extras.partner is not None:
             extras.partner.link(order)
+    elif flags & _WAITING:
+        raise BadRecord("a waiting stop has no terms")
     engine.register.add(order)
     if flags & _WAITING:
         if side.stops is None:

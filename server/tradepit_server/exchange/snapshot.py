@@ -1,6 +1,7 @@
 """The whole exchange as bytes, but for its connections."""
 
 import secrets
+from typing import Annotated
 
 import msgspec
 
@@ -13,14 +14,15 @@ from tradepit_server.exchange.packed_owners import pack_owners, unpack_owners
 from tradepit_server.exchange.records import BadRecord, TooNew
 
 _KIND = b"TPITSNAP"
+_Count = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 
 
 class _State(msgspec.Struct):
     rules: int  # by which the batches after it were matched, until the next start
-    clock_us: int
-    last_order_id: int
-    last_trade_id: int
-    last_owner_id: int
+    clock_us: _Count
+    last_order_id: _Count
+    last_trade_id: _Count
+    last_owner_id: _Count
     history: str
     ended_histories: dict[str, dict[str, int]]
     books: bytes
