@@ -1,0 +1,34 @@
+"""What fuzzing has found, and that its targets still run."""
+
+import pytest
+
+from tests.fuzz.targets import TARGETS, forged
+from tradepit_server.exchange import records, snapshot
+from tradepit_server.exchange.records import BadRecord
+from tradepit_server.exchange.replay import replay
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_a_target_takes_its_seeds(name):
+    target, seeds = TARGETS[name]
+    assert seeds()
+    for seed in seeds():
+        target(seed)
+
+
+def test_a_disconnect_with_no_guard_before_it_leaves_a_state_that_can_be_stored():
+    exchange = snapshot.new_exchange()
+    replay(exchange, bytes([records.JOIN, 1, ord("a"), records.SENDER, 1, records.DISCONNECT]), 0)
+    assert snapshot.restore(snapshot.take(exchange)).account("a").guards == 0
+
+
+def test_a_waiting_stop_with_no_terms_is_damage():
+    guest, stop = [1, 0, 0, 0, 0, 0, 0], [64, 1, 0, 1, 1, 0]
+    with pytest.raises(BadRecord, match="no terms"):
+        snapshot.restore(forged(owners=bytes([*guest, 1, *stop])))
+
+
+@pytest.mark.parametrize("count", [-1, 2**63])
+def test_a_count_that_compiled_code_cannot_hold_is_damage(count):
+    with pytest.raises(BadRecord, match="last_order_id"):
+        snapshot.restore(forged(last_order_id=count))
