@@ -4,16 +4,19 @@ import os
 import signal
 import subprocess
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
 from tests.processes import TRADEPIT, tradepit
 from tradepit_client.link import Address, Target, open_link
-from tradepit_client.load.driver import Driver, Plan, generator_limited
+from tradepit_client.load.driver import Driver, Plan, Timing, generator_limited
 from tradepit_client.load.flow import Flow, Market
+from tradepit_client.load.sender import FULL, Sender
 from tradepit_client.load.tally import EVERY_LINE, GUEST_ANSWERS, Durations, Tally, Window
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import Instrument
+from tradepit_server.cli.load import _notes
 
 
 def flow(**options):
@@ -66,6 +69,15 @@ def test_answers_are_counted_and_timed_however_they_are_split():
     assert tally.latency.counted() == [(600, 1), (700, 1), (800, 1), (900, 1)]
 
 
+def test_a_short_run_flat_out_uses_every_connection():
+    written = [[] for _ in range(4)]
+    sender = Sender(flow(traders=4), [lines.append for lines in written], Tally(EVERY_LINE), 0)
+    sender.total = 102
+    while sender.send() != FULL:
+        pass
+    assert [b"".join(lines).count(b"\n") for lines in written] == [27, 25, 25, 25]
+
+
 @pytest.mark.parametrize("duration_ns", [1, 2047, 2048, 123_456_789, 2**62])
 def test_durations_keep_three_digits(duration_ns):
     durations = Durations()
@@ -77,6 +89,13 @@ def test_when_the_generator_is_called_the_limit():
     small, large = {"p50": 5, "p99": 20}, {"p50": 80, "p99": 300}
     assert generator_limited(0.95, None, large) and not generator_limited(0.5, None, large)
     assert generator_limited(1, large, large) and not generator_limited(1, small, large)
+
+
+def test_the_table_says_when_the_generator_was_the_limit():
+    timing = Timing(9, 2.0, 4.5, {}, {}, 1.0, True, 0, 0, None)
+    said = " ".join(_notes(timing, Plan(rate=100)))
+    assert "The generator was the limit" in said and "100 a second was not kept" in said
+    assert _notes(replace(timing, generator_limited=False), Plan(rate=4)) == []
 
 
 async def drive_echo(plan, clients, serve_one):

@@ -43,9 +43,10 @@ class Sender:
         return self._send_due() if self._gap_ns > 0 else self._send_flat_out()
 
     def _send_flat_out(self) -> i64:
+        share: i64 = max(self.total // len(self.windows), 1)  # a short run uses them all too
         for _ in range(len(self.windows)):
             window = self.windows[self._turn]
-            count = min(window.size // 2, self.total - self._tally.sent)
+            count = min(min(window.size // 2, share), self.total - self._tally.sent)
             if count == 0 or window.room() < count:
                 return FULL
             lines = self._flow.lines(count, self._turn)
