@@ -6,6 +6,7 @@ import random
 import pytest
 
 from tests.formats.samples import HEADERS, ROWS, save
+from tradepit_protocol import build
 from tradepit_protocol.formats.settings import SAMPLES
 
 BAD_ROWS = {
@@ -94,6 +95,19 @@ def test_a_file_that_cannot_be_read(match, content, cause):
 def test_the_limit_on_symbols(match):
     result = match("".join(f"O,{n},B,S{n},1,5\n" for n in range(10_000)))
     assert result.errors == ["in:10000: a file names at most 10,000 symbols; split it"]
+
+
+def test_the_limit_on_lines_above_the_first_order(match):
+    assert match("Orders\n" * 999 + save("ladder")) == match(save("ladder"))
+    assert "no known format" in match("Orders\n" * 1000 + save("ladder")).errors[0]
+
+
+@pytest.mark.skipif(build.COMPILED, reason="compiled code has the limit built in")
+@pytest.mark.parametrize("name", ["depth", "frames"])
+def test_the_limit_on_rows_that_are_sorted(match, monkeypatch, name):
+    monkeypatch.setattr("tradepit_protocol.formats.timed.MAX_ROWS", 3)
+    status, _, [error] = match(save(name))
+    assert status == 1 and "up to 3 rows" in error
 
 
 def test_a_full_disk_is_one_line(match):

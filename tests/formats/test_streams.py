@@ -28,6 +28,17 @@ def test_a_slow_pipe_is_answered_as_it_goes(rows, answer):
     assert process.returncode == 0
 
 
+def test_rows_typed_at_a_terminal_are_answered_as_they_come():
+    keyboard, terminal = pty.openpty()
+    with subprocess.Popen([*TRADEPIT, "match"], stdin=terminal, stdout=PIPE) as process:
+        os.write(keyboard, b"O,7,B,1,5\nC,7\n")
+        assert process.stdout.readline() == b"X,7\n"
+        os.write(keyboard, b"QUIT\n")
+    os.close(keyboard)
+    os.close(terminal)
+    assert process.returncode == 0
+
+
 def test_a_non_blocking_pipe_has_not_ended_when_it_is_empty():
     reading, writing = os.pipe()
     os.set_blocking(reading, False)
