@@ -44,6 +44,7 @@ class AccountConfig(Section, frozen=True):
 
 class Limits(Section, frozen=True):
     max_connections: Count = 10_000
+    max_http_connections: Count = 1000  # beside WebSockets, which count as connections
     max_accounts: Count = 10_000
     max_instruments: Count = 10_000
     max_open_orders: Count = 10_000_000

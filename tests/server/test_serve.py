@@ -53,7 +53,7 @@ def test_wrong_usage_is_status_two(words):
 
 def test_only_accounts_or_open_let_it_listen_beyond_loopback(monkeypatch, tmp_path, caplog):
     monkeypatch.setattr(serve_command, "run_loop", lambda serving: serving.close())
-    monkeypatch.setattr(serve_command, "_allow_files", lambda wanted: None)
+    monkeypatch.setattr(serve_command, "fit_to_file_limit", lambda config: config)
     for host in ("0.0.0.0", "::", ""):
         with pytest.raises(Failure, match="configure accounts, or add --open"):
             serve_command.run(arguments("--host", host))

@@ -3,7 +3,6 @@ import socket
 
 from tests.web.sites import SECRET, accounts, basic, get
 from tradepit_server.net import doorman
-from tradepit_server.web import site as site_module
 
 PRIVATE = ["/api/symbols", "/api/book", "/api/trades", "/api/candles", "/metrics"]
 ROUTES = ["/", "/page/main.js", "/health", "/ws", *PRIVATE]
@@ -85,8 +84,8 @@ def test_a_malformed_request_is_answered_and_not_logged(site, caplog):
     assert not caplog.records
 
 
-def test_idle_connections_are_limited(site, monkeypatch):
-    monkeypatch.setattr(site_module, "MAX_HTTP_CONNECTIONS", 1)
+def test_idle_connections_are_limited(start_site):
+    site = start_site("[limits]\nmax_http_connections = 1")
     with socket.create_connection(("127.0.0.1", site.http_port)) as first:
         first.sendall(b"GET /health HTTP/1.1\r\nHost: localhost\r\n\r\n")
         assert b" 200 " in first.recv(100)

@@ -8,11 +8,12 @@ import logging
 import os
 import signal
 import stat
-import sys
 
 from tradepit_protocol.build import VERSION
 from tradepit_protocol.errors import Failure
 from tradepit_server.cli import serve_http, serve_journal
+from tradepit_server.cli.file_limit import fit_to_file_limit
+from tradepit_server.cli.hosts import host_to_try
 from tradepit_server.cli.loop import run_loop
 from tradepit_server.cli.whole_number import listening_port
 from tradepit_server.config import Config, load_config
@@ -20,8 +21,6 @@ from tradepit_server.net.listening import bind, is_loopback, tls_context
 from tradepit_server.server import Server, running
 
 log = logging.getLogger("tradepit")
-
-_SPARE_FILES = 256
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     log.setLevel(logging.INFO)
     if config.account and not (args.tls_cert or is_loopback(args.host)):
         log.warning("secrets cross the network in the clear; --tls-cert and --tls-key hide them")
-    _allow_files(config.limits.max_connections + _SPARE_FILES)
+    config = fit_to_file_limit(config)
     with contextlib.suppress(asyncio.CancelledError):
         run_loop(_serve(args, config))
     log.info("stopped")
@@ -95,21 +94,8 @@ def _greet(args: argparse.Namespace, server: Server, port: int) -> None:
     with contextlib.suppress(OSError):
         if stat.S_ISREG(os.fstat(0).st_mode):
             log.info("standard input is a file, which serve ignores; `tradepit match` would run it")
-    host = "localhost" if args.host in ("", "0.0.0.0", "::") else args.host
+    host = host_to_try(args.host)
     tool = (
         f"openssl s_client -quiet -connect {host}:{port}" if args.tls_cert else f"nc {host} {port}"
     )
     log.info("listening on %s:%d; try `%s`, then HELP, or SUB to watch", args.host, port, tool)
-
-
-def _allow_files(wanted: int) -> None:
-    if sys.platform == "win32":
-        return
-    import resource
-
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    allowed = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)
-    with contextlib.suppress(OSError, ValueError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, allowed), hard))
-    if allowed < wanted:
-        log.warning("`ulimit -n` allows %d files, fewer than max_connections needs", allowed)

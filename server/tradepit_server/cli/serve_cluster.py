@@ -8,6 +8,7 @@ from importlib.util import find_spec
 
 from tradepit_client.link import Address
 from tradepit_protocol.errors import Failure
+from tradepit_server.cli.hosts import EVERYWHERE
 from tradepit_server.cluster.access import Access, Node, read_nodes
 from tradepit_server.config import Config
 from tradepit_server.journal.journal import Journal
@@ -35,7 +36,7 @@ def choose(args: argparse.Namespace, config: Config, port: int) -> Journal | Non
         raise Failure("--nats needs the extra `cluster`: pip install 'tradepit[cluster]'")
     from tradepit_server.cluster.journal import ClusterJournal
 
-    host = socket.gethostname() if args.host in ("", "0.0.0.0", "::") else args.host
+    host = socket.gethostname() if args.host in EVERYWHERE else args.host
     address = args.advertise or Address(host, port)
     access = Access(args.nats, os.environ)
     return ClusterJournal(access, args.stream or "tradepit", str(address), config)

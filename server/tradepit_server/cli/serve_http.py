@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from tradepit_protocol.errors import Failure
+from tradepit_server.cli.hosts import host_to_try
 from tradepit_server.cli.whole_number import listening_port
 from tradepit_server.net.listening import bind
 from tradepit_server.server import Server
@@ -39,7 +40,7 @@ async def serving(
     from tradepit_server.web.site import running_site
 
     async with running_site(server, sockets, tls, args.host):
-        host = "localhost" if args.host in ("", "0.0.0.0", "::") else args.host
+        host = host_to_try(args.host)
         log.info(
             "the trading page is at %s://%s:%d/",
             "https" if tls else "http",

@@ -19,7 +19,6 @@ from tradepit_server.web.metrics import Monitor
 from tradepit_server.web.reader import Reader
 from tradepit_server.web.websocket import WebSockets
 
-MAX_HTTP_CONNECTIONS = 1000  # beside WebSockets, which count towards max_connections
 IDLE_S = 30
 _SHUTDOWN_S = 0.25  # by then every session has ended, and a read that still waits never will
 
@@ -58,7 +57,8 @@ async def running_site(
 
     def accept() -> asyncio.Protocol:
         assert runner.server is not None
-        crowded = len(runner.server.connections) - websockets.count >= MAX_HTTP_CONNECTIONS
+        held = len(runner.server.connections) - websockets.count
+        crowded = held >= server.config.limits.max_http_connections
         return _TurnAway() if crowded else runner.server()
 
     listen = asyncio.get_running_loop().create_server
