@@ -1,12 +1,17 @@
+import asyncio
 import random
+from collections import Counter
 from unittest.mock import ANY
 
 import pytest
 
 from tests.web.sites import get, stand_by
 from tradepit_protocol.times import read_time
+from tradepit_server.config import Config
 from tradepit_server.feed.tape import KEPT, Tape, Trade
+from tradepit_server.journal.journal import NoJournal
 from tradepit_server.sequencer import Sequencer
+from tradepit_server.server import running
 from tradepit_server.web import reader
 from tradepit_server.web.candles import Bar, bars, last_day
 
@@ -137,14 +142,23 @@ def test_nothing_shows_before_it_is_durable_and_nothing_hangs(site, monkeypatch,
     site.journal.held.wait()
     with monkeypatch.context() as patch:
         patch.setattr(reader, "PATIENCE_S", 0.05)
-        patch.setattr(reader, "MAX_WAITING_READS", 2)
-        assert [get(site, "/api/book").status for _ in range(4)] == [503] * 4
+        assert [get(site, "/api/book").status for _ in range(6)] == [503] * 6
         assert get(site, "/health").status == 200
         assert metrics(site).items() >= {("tradepit_stalled", 1), ("tradepit_orders_total", 0)}
     verdict.set_result(durable)
     if durable:
         assert peer.read() == "A,,1"
     assert metrics(site).items() >= {("tradepit_stalled", 0), ("tradepit_orders_total", durable)}
+
+
+async def test_a_crowd_of_readers_is_spread_over_batches(monkeypatch):
+    monkeypatch.setattr(reader, "PATIENCE_S", 60)
+    async with running(NoJournal(1), Config()) as server:
+        batches = []
+        server.sequencer.observe = lambda *times: batches.append(times)
+        read = reader.Reader(server.sequencer).read
+        served_in = await asyncio.gather(*(read(lambda _: len(batches)) for _ in range(100)))
+    assert max(Counter(served_in).values()) == 4
 
 
 def tape_of(trades):

@@ -47,7 +47,7 @@ class Api:
             why = rejected.text.replace("SYMBOLS ", "/api/symbols ")
             raise refusal(web.HTTPBadRequest, why) from None
         except Unavailable:
-            why = "the exchange is waiting for its journal; try again shortly"
+            why = "the exchange is busy or waits for its journal; try again shortly"
             raise refusal(web.HTTPServiceUnavailable, why) from None
 
 

@@ -11,31 +11,31 @@ from tradepit_server.sequencer import Sequencer
 
 T = TypeVar("T")
 
-MAX_WAITING_READS = 1000
+READS_IN_A_BATCH = 4  # so that a crowd of readers cannot hold up trading
 PATIENCE_S = 2
 
 
 class Unavailable(Exception):
-    """The sequencer waits for its journal, or the journal has refused the batch."""
+    """Too many are reading, or the journal holds up the batch or has refused it."""
 
 
 class Reader:
     def __init__(self, sequencer: Sequencer) -> None:
         self._sequencer = sequencer
-        self._waiting = 0  # those given up on too, for the sequencer still holds them
+        self._places = asyncio.Semaphore(READS_IN_A_BATCH)
 
     async def read(self, job: Callable[[Gateway], T]) -> T:
         """`job` must copy what it returns: the exchange moves on."""
-        if self._waiting >= MAX_WAITING_READS:
-            raise Unavailable
-        self._waiting += 1
-        result = self._sequencer.call(job)
-        result.add_done_callback(self._settled)
-        await asyncio.wait([result], timeout=PATIENCE_S)
-        if not result.done() or isinstance(result.exception(), Deposed | Failure):
-            raise Unavailable
-        return result.result()
+        try:
+            async with asyncio.timeout(PATIENCE_S):
+                await self._places.acquire()
+                result = self._sequencer.call(job)
+                result.add_done_callback(self._settled)
+                await asyncio.wait([result])  # one that is given up on keeps its place
+            return result.result()
+        except (TimeoutError, Deposed, Failure):
+            raise Unavailable from None
 
     def _settled(self, result: asyncio.Future[Any]) -> None:
-        self._waiting -= 1
+        self._places.release()
         result.exception()  # or asyncio would log one that came too late for its caller

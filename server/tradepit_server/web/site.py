@@ -76,8 +76,8 @@ async def running_site(
 
 def _application(server: Server, websockets: WebSockets, host: str) -> web.Application:
     guard = Guard(server, host)
-    reader = Reader(server.sequencer)
-    api, monitor = Api(reader), Monitor(server, reader)
+    api = Api(Reader(server.sequencer))
+    monitor = Monitor(server, Reader(server.sequencer))  # a scrape does not queue behind the API
     app = web.Application(middlewares=[guard.refuse_strangers])
     app.on_response_prepare.append(add_safety_headers)
     app.add_routes(
