@@ -132,10 +132,10 @@ class Exchange:
 
     def start(self, history: str) -> None:
         """A start or a takeover: every connection from before it has ended."""
-        counts = {
-            name: int(inbox.reports) for name, inbox in self.accounts.items() if inbox.reports
-        }
-        self.histories.begin(history, counts)
+        counts = {name: int(inbox.reports) for name, inbox in self.accounts.items()}
+        for inbox in self.feed.accounts:  # what expired in this batch is part of the new history
+            counts[inbox.name] = int(inbox.kept_from) - 1
+        self.histories.begin(history, {name: count for name, count in counts.items() if count})
         for _, owner in sorted(self.engine.register.owners.items()):
             inbox = inbox_of(owner)
             if owner.guest and not owner.left:
