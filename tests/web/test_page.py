@@ -205,6 +205,24 @@ def test_an_exchange_that_starts_afresh_leaves_nothing_stale(serve, visit):
     screen.lists("#orders", "1|PEARS|Buy|Limit|1|1.00|Cancel")
 
 
+def test_a_standby_that_cannot_resume_is_shown_all_the_same(site, visit):
+    screen = visit(site)
+    screen.order("Buy", "1", "1")
+    screen.shows("#outcome", "accepted")
+    stand_by(site, "other:9000")
+
+    def forget_the_history(gateway):
+        gateway.exchange.histories.current = "another"
+        gateway.end_account_sessions()
+
+    site.call(forget_the_history)
+    expect(
+        screen.page.locator("#notices:has-text('earlier reports'), #login[open]")
+    ).to_be_visible()
+    assert screen.page.locator("#login").is_hidden()
+    screen.lists("#orders", "1|APPLES|Buy|Limit|1|1.00|Cancel")
+
+
 def test_a_flood_ends_the_subscription_until_it_is_calm(site, visit):
     def subscribed():
         return site.call(lambda gateway: bool(gateway.exchange.feed.market.channels[0].book_views))

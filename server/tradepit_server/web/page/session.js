@@ -109,7 +109,8 @@ export class Session {
     try {
       await wire.ask([...login, ...this.#events.resumeOptions()].join(","), read);
     } catch (error) {
-      if (error.code !== "history-changed") throw error;
+      // A standby that cannot resume says not-leader, and the page has no other server to ask.
+      if (!["history-changed", "not-leader"].includes(error.code)) throw error;
       this.#events.historyChanged();
       await wire.ask(login.join(","), read);
     }
