@@ -7,7 +7,8 @@ import pytest
 
 from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.floor import DAWN_US, exchange_on
-from tests.server.helpers import account, log_in, tell
+from tests.server.helpers import FRUIT, SECRET, account, log_in, tell
+from tradepit_server.exchange import snapshot
 
 either_end = pytest.mark.parametrize("crash", [False, True], ids=["snapshot", "replay"])
 
@@ -107,3 +108,20 @@ def test_cancel_on_disconnect_reaches_a_halted_book_and_a_waiting_stop(rig):
     ann.type("QUIT")
     exchange.settle()
     assert watcher.take() == ["A,,1", "A,,2", "D,1,1,disconnect", "D,2,2,disconnect"]
+
+
+def test_a_standby_checks_logins_and_roles_answers_queries_and_changes_nothing(rig):
+    exchange = rig(FRUIT + account("boss", "admin") + account("vic", "viewer"))
+    boss = log_in(exchange, "boss")
+    boss.ask("O,1,B,1,9")
+    exchange.gateway.desk.leading = False
+    before = snapshot.take(exchange.gateway.exchange)
+    changes = ["buy 1 9", "C,1", "M,1,2,9", "C,ALL", "LIST,FIGS"]
+    changes += [f"{word},APPLES" for word in ("HALT", "AUCTION", "OPEN", "MATCH")]
+    assert [tell(boss, line) for line in changes] == ["not-leader"] * len(changes)
+    guarded = f"LOGIN,boss,{SECRET},cancel-on-disconnect"
+    assert tell(exchange.connect(), "LOGIN,boss,wrong", guarded, "BOOK") == (
+        "bad-login | not-leader | not-allowed"
+    )
+    assert tell(log_in(exchange, "vic"), "BOOK", "buy 1 9") == "B,APPLES,1,1@9.0, | not-allowed"
+    assert snapshot.take(exchange.gateway.exchange) == before

@@ -5,11 +5,13 @@ import re
 import signal
 import socket
 import ssl
+import subprocess
 from contextlib import closing
+from itertools import takewhile
 
 import pytest
 
-from tests.processes import PATIENCE_S, ROOT, Peer, tradepit
+from tests.processes import PATIENCE_S, ROOT, TRADEPIT, Peer, tradepit
 from tests.server.helpers import DEEP_BOOK, SECRET, account, brief, eventually, tell
 from tradepit_protocol.errors import Failure
 from tradepit_server.cli import serve as serve_command
@@ -32,6 +34,28 @@ def test_the_greeting_says_what_to_try_and_the_example_config_serves(serve):
     assert tell(server.connect(), "buy ETH/BTC 0.5 0.03") == "A,,1"
     taken = failure_of("serve", "--no-http", "--port", server.port)
     assert taken == f"tradepit: port {server.port} is taken; choose another with --port"
+
+
+def test_localhost_is_both_loopback_addresses(server):
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        pytest.skip("this machine has no ::1")
+    for address in ("127.0.0.1", "::1"):
+        with socket.create_connection((address, server.port), PATIENCE_S) as peer:
+            peer.sendall(b"PING\n")
+            assert peer.recv(100) == b"PONG\n"
+
+
+def test_a_file_on_standard_input_is_pointed_to_match():
+    command = [*TRADEPIT, "serve", "--port", "0", "--no-http"]
+    with (
+        open(ROOT / "examples" / "input.txt") as orders,
+        subprocess.Popen(command, stdin=orders, stderr=subprocess.PIPE, text=True) as process,
+    ):
+        greeting = "".join(takewhile(lambda line: "listening on" not in line, process.stderr))
+        process.kill()
+    assert "`tradepit match` would run it" in greeting
 
 
 def test_a_missing_config_is_one_line(tmp_path):

@@ -81,3 +81,15 @@ def test_the_demo_trades_in_every_instrument_and_stops_on_ctrl_c():
             demo.send_signal(signal.SIGINT)
         assert demo.stdout.read().strip() == b"tradepit: stopped"
     assert demo.returncode == 0
+
+
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL], ids=["stop", "crash"])
+def test_trades_and_candles_survive_a_restart(serve, tmp_path, how):
+    flags, routes = ["--http-port", 0, "--data", tmp_path / "data"], ["trades", "candles"]
+    server = serve(*flags)
+    server.connect().ask("buy 5 9", "buy 5 8", "sell 7 8")
+    before = [get(server, f"/api/{route}").json[route] for route in routes]
+    assert [len(rows) for rows in before] == [2, 1]
+    server.stop(how)
+    server = serve(*flags)
+    assert [get(server, f"/api/{route}").json[route] for route in routes] == before
