@@ -3,8 +3,8 @@
 
 from typing import Final
 
-from librt.strings import BytesWriter, read_i32_le, write_i32_le
-from mypy_extensions import i64, u8
+from librt.strings import BytesWriter, read_i32_le, write_i16_le, write_i32_le
+from mypy_extensions import i16, i64, u8
 
 from tradepit_protocol.errors import Rejected
 
@@ -54,19 +54,28 @@ _FOUR_DIGITS: Final = _four_digit_table()  # "000000010002...": one division yie
 
 def write_int(out: BytesWriter, n: i64) -> None:
     """Write a number that is not negative."""
-    if n >= 10_000:
-        high = n // 10_000
-        write_int(out, high)
-        write_i32_le(out, read_i32_le(_FOUR_DIGITS, (n - high * 10_000) * 4))
+    if n < 10_000:
+        _write_leading(out, n)
         return
-    at = n * 4
+    high = n // 10_000
+    if high < 10_000:
+        _write_leading(out, high)
+    else:
+        write_int(out, high)
+    write_i32_le(out, read_i32_le(_FOUR_DIGITS, (n - high * 10_000) * 4))
+
+
+def _write_leading(out: BytesWriter, n: i64) -> None:
+    """Up to four digits, with no zeros before them."""
+    digits = read_i32_le(_FOUR_DIGITS, n * 4)
     if n >= 1000:
-        out.append(u8(_FOUR_DIGITS[at]))
-    if n >= 100:
-        out.append(u8(_FOUR_DIGITS[at + 1]))
-    if n >= 10:
-        out.append(u8(_FOUR_DIGITS[at + 2]))
-    out.append(u8(_FOUR_DIGITS[at + 3]))
+        write_i32_le(out, digits)
+    elif n >= 10:
+        if n >= 100:
+            out.append(u8(digits >> 8 & 255))
+        write_i16_le(out, i16(digits >> 16))
+    else:
+        out.append(u8(digits >> 24))
 
 
 def write_price(out: BytesWriter, units: i64, decimals: i64) -> None:

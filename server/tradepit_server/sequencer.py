@@ -9,13 +9,13 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from tradepit_protocol.errors import Failure
-from tradepit_protocol.instruments import Instrument
 from tradepit_server.config import Config
 from tradepit_server.engine.register import NEVER
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.logins import CheckSecret
 from tradepit_server.journal.journal import Deposed, Journal
+from tradepit_server.listed import missing_instruments
 
 log = logging.getLogger("tradepit")
 
@@ -104,7 +104,7 @@ class Sequencer:
         began = time.perf_counter()
         gateway.serve(self._clock_us())
         jobs, self._jobs = self._jobs, []
-        outcomes = [_outcome(job, gateway) for job, _ in jobs]
+        outcomes = [_outcome(job, gateway) for job, _ in jobs] if jobs else []
         batch = gateway.exchange.take_batch() or self._journal.heartbeat()
         ran = committed = time.perf_counter()
         try:
@@ -128,7 +128,7 @@ class Sequencer:
     def _take_lead(self, gateway: Gateway) -> None:
         exchange = gateway.exchange
         missing = missing_instruments(exchange, self._config)
-        close_account_sessions(gateway)
+        gateway.end_account_sessions()
         gateway.desk.leading = True
         exchange.recording = self._journal.keeps_records
         gateway.desk.begin_change()
@@ -185,33 +185,6 @@ class Sequencer:
     def _ring(self) -> None:
         self._alarm_us = NEVER
         self.wake()
-
-
-def close_account_sessions(gateway: Gateway) -> None:
-    """At once: a report of the next history, counted under this one, would bar their resume."""
-    gateway.end_account_sessions()
-    for session in [session for session in gateway.sessions if session.ending]:
-        gateway.end(session)
-
-
-def missing_instruments(exchange: Exchange, config: Config) -> list[Instrument]:
-    """Those in the config that are not listed yet. Raises Failure if the two contradict."""
-    stored = exchange.engine.instruments
-    configured = config.instruments()
-    if not stored.listed:
-        return configured or [Instrument()]
-    for instrument in configured:
-        listed = stored.find(instrument.encoded_symbol)
-        if listed is not None and listed.settings() != instrument.settings():
-            raise Failure(
-                f"the config contradicts the stored {listed.symbol}, which has {listed.settings()}"
-            )
-    if configured and configured[0].symbol != stored.listed[0].symbol:
-        raise Failure(
-            f"the config must begin with {stored.listed[0].symbol}: that is the stored first "
-            "instrument, which a command without a symbol means"
-        )
-    return [new for new in configured if stored.find(new.encoded_symbol) is None]
 
 
 def _outcome(job: Callable[[Gateway], Any], gateway: Gateway) -> Any:

@@ -9,11 +9,12 @@ from typing import Any, cast
 
 from tradepit_server.config import Config
 from tradepit_server.journal.journal import Journal
+from tradepit_server.listed import missing_instruments
 from tradepit_server.net.connection import Connection
 from tradepit_server.net.connections import Connections
 from tradepit_server.net.doorman import Doorman
 from tradepit_server.net.listening import BACKLOG
-from tradepit_server.sequencer import Sequencer, missing_instruments
+from tradepit_server.sequencer import Sequencer
 
 GOODBYE_S = 5  # how long a stopping server waits for clients to read what they are owed
 
@@ -27,7 +28,7 @@ class Server:
         self.doorman = doorman
         self.sequencer = sequencer
         self.connections = Connections(sequencer, config.limits)
-        sequencer.drop_connections = self._drop_connections
+        sequencer.drop_connections = self.connections.abort
         self._listeners: list[asyncio.Server] = []
         self._failed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._sequencing = self._watched(sequencer.run())
@@ -56,6 +57,8 @@ class Server:
 
     async def stop(self) -> None:
         """Send what is owed, and end."""
+        if self.sequencer.stopping:
+            return
         self._stop_listening()
         self.sequencer.stop()
         await self.until(asyncio.shield(self._sequencing))
@@ -69,10 +72,6 @@ class Server:
         for task in (self._journaling, self._sequencing):
             task.cancel()
         await asyncio.gather(self._journaling, self._sequencing, return_exceptions=True)
-
-    def _drop_connections(self) -> None:
-        for connection in list(self.connections.open):
-            connection.abort()
 
     def _stop_listening(self) -> None:
         self.connections.stopping = True

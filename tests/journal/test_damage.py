@@ -239,3 +239,9 @@ async def test_a_repair_leaves_a_hopeless_folder_alone():
     with pytest.raises(Failure, match="nothing can be recovered; restore a backup"):
         list(repair(disk, DAWN_US))
     assert disk.contents() == files
+
+
+def test_a_digest_that_no_batch_can_have_is_refused():
+    forged, _ = frame.encode(frame.ORIGIN, 2**63, b"")
+    with pytest.raises(frame.BadRecord, match="digest"):
+        frame.decode(frame.ORIGIN, forged)

@@ -13,6 +13,7 @@ import pytest
 from tests.processes import Peer
 from tests.server.helpers import (
     DEEP_BOOK,
+    account,
     await_connections,
     brief,
     eventually,
@@ -229,3 +230,14 @@ def test_max_connections(start):
     leave(second)
     assert first.ask() == []
     assert exchange.connect().ask() == []
+
+
+def test_strangers_give_way_to_a_login_when_the_exchange_is_full(host, quick_secrets):
+    exchange = host(account("ann") + limits(max_connections=2))
+    first, stranger = log_in(exchange, "ann"), exchange.connect()
+    assert stranger.ask() == []
+    second = log_in(exchange, "ann")
+    with suppress(ConnectionResetError):
+        assert stranger.read() is None
+    assert brief(exchange.connect().read_to_end()) == "too-large"
+    assert first.ask() == second.ask() == []

@@ -140,3 +140,9 @@ def test_a_subscription_starts_and_ends_exactly_at_its_line_within_a_batch(rig):
     assert brief(leaver.take()) == "X,1 | A,,2 | X,2 | OK | A,,3 | X,3"
     assert brief(joiner.take()) == "OK | A,,4 | X,4 | X,5"
     assert brief(steady.take()) == "X,1 | X,2 | X,3 | X,4 | X,5"
+
+
+def test_cancel_all_ends_its_answer_before_the_book_that_it_causes(rig):
+    peer = rig().connect()
+    peer.ask("buy 1 9", "buy 1 8", "SUB,book,every")
+    assert tell(peer, "C,ALL") == "X,1 | X,2 | OK | B,APPLES,3,,"

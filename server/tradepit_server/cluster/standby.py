@@ -15,7 +15,7 @@ from tradepit_server.cluster.tail import Tail
 from tradepit_server.cluster.timing import RETRY_S, SILENCE_S, STALLED_S
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.journal.journal import Deposed
-from tradepit_server.sequencer import Sequencer, close_account_sessions
+from tradepit_server.sequencer import Sequencer
 
 logger = logging.getLogger("tradepit")
 
@@ -62,7 +62,7 @@ class Standby:
             for stored in found:
                 entry = stored.entry()
                 if entry.note.history != replica.exchange.histories.current:
-                    close_account_sessions(gateway)
+                    gateway.end_account_sessions()
                 replica.apply(entry)
         except Lost as lost:
             raise Deposed(str(lost)) from None

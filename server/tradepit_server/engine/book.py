@@ -35,6 +35,15 @@ class Side:
         """The lowest opposite rank that an order of this side can trade with."""
         return i64(-UNITS_LIMIT) if price == MARKET else -self.sign * price
 
+    def levels(self, depth: int) -> list[tuple[int, int]]:
+        """The best prices, each with its visible quantity."""
+        levels: list[tuple[int, int]] = []
+        level = self.ladder.best
+        while level is not None and len(levels) < depth:
+            levels.append((level.price, level.visible))
+            level = level.worse
+        return levels
+
     def would_trade(self, price: i64) -> bool:
         best = self.opposite.best
         return best is not None and best.rank >= self.reach(price)

@@ -15,16 +15,20 @@ from tradepit_server.engine.order import Extras, Order
 from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.stops import Stops
 from tradepit_server.exchange.exchange import Exchange
-from tradepit_server.exchange.records import BadRecord, RecordReader, RecordWriter
+from tradepit_server.exchange.records import (
+    BUY,
+    HAS_OCO,
+    HAS_REF,
+    HAS_TERMS,
+    STYLE,
+    BadRecord,
+    RecordReader,
+    RecordWriter,
+    order_flags,
+)
 from tradepit_server.feed.inbox import Inbox, inbox_of
 
-# An order's flags. Its style is in the lowest two bits.
-_STYLE: Final = 3
-_BUY: Final = 4
-_HAS_REF: Final = 8
-_HAS_EXTRAS: Final = 16
-_HAS_OCO: Final = 32
-_WAITING: Final = 64
+_WAITING: Final = 64  # one more flag, beside those that an order has in a record
 
 
 def pack_owners(exchange: Exchange) -> bytes:
@@ -80,10 +84,9 @@ def _unpack_owner(read: RecordReader, exchange: Exchange) -> Owner:
 
 def _pack_order(write: RecordWriter, order: Order) -> None:
     side, extras, ahead = order.side, order.extras, order.ahead
-    flags = order.style | (_BUY if side.buy else 0) | (_HAS_REF if order.ref != NO_REF else 0)
-    if extras is not None:
-        flags |= _HAS_EXTRAS if extras.terms.oco == NO_REF else _HAS_EXTRAS | _HAS_OCO
-        flags |= 0 if extras.stop_group is None else _WAITING
+    flags = order_flags(order.style, side.buy, order.ref, None if extras is None else extras.terms)
+    if extras is not None and extras.stop_group is not None:
+        flags |= _WAITING
     write.pair(flags, order.id)
     if order.ref != NO_REF:
         write.number(order.ref)
@@ -96,19 +99,19 @@ def _pack_order(write: RecordWriter, order: Order) -> None:
     if flags & _WAITING and side.stops is not None:
         write.number(side.stops.peak_price(order))
     else:
-        write.number(0 if ahead is None else ahead.id)
+        write.number(i64(0) if ahead is None else ahead.id)
 
 
 def _unpack_order(
     read: RecordReader, engine: Engine, owner: Owner, resting: list[tuple[Order, i64]]
 ) -> None:
     flags, order_id = read.number(), read.number()
-    ref: i64 = read.number() if flags & _HAS_REF else NO_REF
+    ref: i64 = read.number() if flags & HAS_REF else NO_REF
     position = owner.position(read.within(0, len(engine.books)))
-    side = engine.books[position.instrument].side(flags & _BUY != 0)
-    order = Order(order_id, ref, position, side, read.number(), read.number() - 1, flags & _STYLE)
-    if flags & _HAS_EXTRAS:
-        order.extras = extras = Extras(read.terms(flags & _HAS_OCO != 0))
+    side = engine.books[position.instrument].side(flags & BUY != 0)
+    order = Order(order_id, ref, position, side, read.number(), read.number() - 1, flags & STYLE)
+    if flags & HAS_TERMS:
+        order.extras = extras = Extras(read.terms(flags & HAS_OCO != 0))
         extras.hidden, extras.expiry_us = read.number(), read.number()
         extras.partner = engine.by_id(read.number())  # found from the later half of a pair
         if extras.partner is not None:

@@ -30,11 +30,20 @@ PHASE: Final = 13  # instrument, phase
 MATCH: Final = 14  # instrument
 
 # An order's flags. Its style is in the lowest two bits.
-_STYLE: Final = 3
-_BUY: Final = 4
-_HAS_REF: Final = 8
-_HAS_TERMS: Final = 16
-_HAS_OCO: Final = 32
+STYLE: Final = 3
+BUY: Final = 4
+HAS_REF: Final = 8
+HAS_TERMS: Final = 16
+HAS_OCO: Final = 32
+
+
+def order_flags(style: i64, buy: bool, ref: i64, terms: Terms | None) -> i64:
+    flags = style | i64(buy) * BUY
+    if ref != NO_REF:
+        flags |= HAS_REF
+    if terms is not None:
+        flags |= HAS_TERMS if terms.oco == NO_REF else HAS_TERMS | HAS_OCO
+    return flags
 
 
 class BadRecord(Exception):
@@ -48,7 +57,7 @@ class TooNew(BadRecord):
 @final
 class RecordWriter:
     def __init__(self) -> None:
-        self.out = BytesWriter()
+        self.out: Final = BytesWriter()
 
     def take(self) -> bytes:
         records = self.out.getvalue()
@@ -94,12 +103,7 @@ class RecordWriter:
 
     def order(self, command: Command) -> None:
         terms = command.terms
-        flags = command.style | (_BUY if command.buy else 0)
-        if command.ref != NO_REF:
-            flags |= _HAS_REF
-        if terms is not None:
-            flags |= _HAS_TERMS if terms.oco == NO_REF else _HAS_TERMS | _HAS_OCO
-        self.pair(ORDER, flags)
+        self.pair(ORDER, order_flags(command.style, command.buy, command.ref, terms))
         if command.ref != NO_REF:
             self.number(command.ref)
         self.number(command.instrument)
@@ -175,14 +179,14 @@ class RecordReader:
         return Trade(trade_id, time_us, instrument, maker_buys, maker_id, taker_id, quantity, price)
 
     def order(self, command: Command, instruments: i64) -> None:
-        flags = self.within(0, 2 * _HAS_OCO)
-        command.style = flags & _STYLE
-        command.buy = flags & _BUY != 0
-        command.ref = self.number() if flags & _HAS_REF else NO_REF
+        flags = self.within(0, 2 * HAS_OCO)
+        command.style = flags & STYLE
+        command.buy = flags & BUY != 0
+        command.ref = self.number() if flags & HAS_REF else NO_REF
         command.instrument = self.within(0, instruments)
         command.quantity = self.within(1, UNITS_LIMIT)
         command.price = self.within(0, UNITS_LIMIT + 1) - 1
-        command.terms = self.terms(flags & _HAS_OCO != 0) if flags & _HAS_TERMS else None
+        command.terms = self.terms(flags & HAS_OCO != 0) if flags & HAS_TERMS else None
 
     def terms(self, has_oco: bool) -> Terms:
         terms = Terms()

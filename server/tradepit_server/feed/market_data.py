@@ -32,6 +32,7 @@ class MarketData:
         self.channels: list[Channel] = []
         self.all_trades: list[Audience] = []
         self.trade_listeners: i64 = 0
+        self.holding = False  # book states back, until `catch_up`
         self._changes: i64 = 0
         self._deferred: list[BookView] = []
 
@@ -57,7 +58,7 @@ class MarketData:
         for view in channel.book_views:
             if view.deferred or not view.may_have_changed():
                 continue
-            if view.every or self._changes <= BURST:
+            if not self.holding and (view.every or self._changes <= BURST):
                 view.publish()
             else:
                 view.deferred = True

@@ -73,8 +73,16 @@ class Desk:
         elif command.kind == AMEND:
             self._amend(session, command)
         else:
-            self._exchange.cancel_all(session.inbox, command.instrument)
-            session.outbox.say("OK")
+            self._cancel_all(session, command)
+
+    def _cancel_all(self, session: Session, command: Command) -> None:
+        """Its answer runs up to the OK, so the B lines that it causes wait for that."""
+        market = self._exchange.feed.market
+        market.holding = True
+        self._exchange.cancel_all(session.inbox, command.instrument)
+        session.outbox.say("OK")
+        market.holding = False
+        market.catch_up()
 
     def _submit(self, session: Session, command: Command) -> None:
         if session.permit.limited or self._engine.register.ids.count >= self._max_open_orders:

@@ -1,3 +1,4 @@
+# Compiled by mypyc.
 """Every session of one exchange, from its first line to its end. It has no socket or clock."""
 
 from collections.abc import Callable
@@ -69,18 +70,22 @@ class Gateway(Host):
         self.attend(session)
 
     def end_account_sessions(self) -> None:
-        """A new history has begun, which they learn by logging in again."""
-        for session in self.sessions:
+        """A new history begins, which they learn by logging in again.
+
+        They end at once: a report of the next history, counted under this one, would bar a resume.
+        """
+        for session in list(self.sessions):
             if not session.inbox.guest:
                 self.hang_up(session)
+                self.end(session)
 
     def has_work(self) -> bool:
-        return bool(self.turns.queue or self.logins.under_way)
+        return len(self.turns.queue) > 0 or len(self.logins.under_way) > 0
 
     def serve(self, now_us: int) -> None:
         """Run one batch, and stage its output."""
         self.desk.begin_batch(now_us)
-        if self.logins.under_way:
+        if len(self.logins.under_way) > 0:
             self.logins.go_on()  # first, while the archive still has every report
         if now_us >= self.timetable.due_us():
             self.timetable.run(now_us)

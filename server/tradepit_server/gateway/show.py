@@ -35,13 +35,10 @@ def _title(book: Book) -> str:
 def _levels(side: Side, depth: int) -> list[tuple[str, str]]:
     """Prices and sizes, best first, with every decimal so that the points line up."""
     instrument = side.book.instrument
-    levels: list[tuple[str, str]] = []
-    level = side.ladder.best
-    while level is not None and len(levels) < depth:
-        price = _padded(level.price, instrument.price_decimals)
-        levels.append((price, _padded(level.visible, instrument.quantity_decimals)))
-        level = level.worse
-    return levels
+    return [
+        (_padded(price, instrument.price_decimals), _padded(size, instrument.quantity_decimals))
+        for price, size in side.levels(depth)
+    ]
 
 
 def _padded(units: int, decimals: int) -> str:

@@ -1,10 +1,9 @@
 # Compiled by mypyc.
 """Serves sessions in fair turns, bounded in lines read and in bytes written."""
 
-from collections import deque
 from typing import Final, final
 
-from mypy_extensions import i64, mypyc_attr
+from mypy_extensions import i64
 
 from tradepit_protocol.commands import REQUEST
 from tradepit_protocol.errors import Rejected
@@ -21,9 +20,8 @@ _BYTES_PER_LINE: Final = 64  # a turn's output, for each line that it may read
 _SLOW_LINE: Final = 32  # a request or a reject takes about as long as this many orders
 
 
-@mypyc_attr(allow_interpreted_subclasses=True)
 class Host:
-    """Does what is rare, which needs no compiling."""
+    """Does all that is not about orders."""
 
     def answer(self, session: Session, words: list[str]) -> None:
         """A command that is not about orders."""
@@ -37,7 +35,7 @@ class Turns:
     def __init__(self, exchange: Exchange, desk: Desk, host: Host) -> None:
         self.commands: i64 = 0
         self._rejects: dict[str, int] = {}
-        self.queue: deque[Session] = deque()
+        self.queue: Final[list[Session]] = []
         self._post: Final = exchange.feed.post
         self._records: Final = exchange.record.out
         self._desk: Final = desk
@@ -52,13 +50,15 @@ class Turns:
         """One batch. Those who get no turn in it are first in the next."""
         waiting: i64 = len(self.queue)
         share = max(_FEWEST_LINES, BATCH_LINES // max(waiting, 1))
+        served: i64 = 0
         lines: i64 = 0
-        while waiting > 0 and lines < BATCH_LINES and len(self._records) < BATCH_RECORD_BYTES:
-            waiting -= 1
-            session = self.queue.popleft()
+        while served < waiting and lines < BATCH_LINES and len(self._records) < BATCH_RECORD_BYTES:
+            session = self.queue[served]
+            served += 1
             session.queued = False
             lines += self._turn(session, share)
             self._after_turn(session)
+        del self.queue[:served]
 
     def reject(self, session: Session, rejected: Rejected) -> None:
         self._rejects[rejected.code] = self._rejects.get(rejected.code, 0) + 1

@@ -49,4 +49,6 @@ def decode(after: Link, data: bytes) -> Frame:
         raise BadRecord(f"batch {number} stands where batch {after.number + 1} should")
     if before != after.checksum:
         raise BadRecord(f"it follows another batch {after.number} than the one that is here")
+    if digest >> 63:
+        raise BadRecord("its digest is too large")
     return Frame(Link(number, checksum), digest, data[HEAD_BYTES:])

@@ -1,3 +1,4 @@
+# Compiled by mypyc.
 """Output that a client has not taken yet."""
 
 import asyncio

@@ -1,3 +1,4 @@
+# Compiled by mypyc.
 """One client's socket: flow control in both directions, and a careful close."""
 
 import asyncio

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import asyncio
+from collections import OrderedDict
 from typing import TYPE_CHECKING
 
 from tradepit_server.config import Limits
+from tradepit_server.gateway.permit import NOBODY
 from tradepit_server.sequencer import Sequencer
 
 if TYPE_CHECKING:
@@ -20,17 +22,22 @@ class Connections:
         self.dropped = 0  # for being slow
         self.stopping = False
         self._backlogs: dict[Connection, int] = {}
+        self._newcomers: OrderedDict[Connection, None] = OrderedDict()  # oldest first
         self._total = 0
         self._none_open = asyncio.Event()
 
     def admit(self, connection: Connection) -> bool:
-        if self.stopping or len(self.open) >= self.limits.max_connections:
+        full = len(self.open) >= self.limits.max_connections
+        if self.stopping or (full and not self._make_room()):
             return False
         self.open.add(connection)
+        if connection.session.permit.role == NOBODY:
+            self._newcomers[connection] = None
         return True
 
     def forget(self, connection: Connection) -> None:
         self.open.discard(connection)
+        self._newcomers.pop(connection, None)
         self.note_backlog(connection, 0)
         if self.stopping and not self.open:
             self._none_open.set()
@@ -56,6 +63,15 @@ class Connections:
             self.abort()
 
     def abort(self) -> None:
-        self.stopping = True
         for connection in list(self.open):
             connection.abort()
+
+    def _make_room(self) -> bool:
+        """Strangers who never log in must not keep accounts out."""
+        while self._newcomers:
+            oldest, _ = self._newcomers.popitem(last=False)
+            if oldest.session.permit.role == NOBODY:
+                self.open.discard(oldest)
+                oldest.abort()
+                return True
+        return False

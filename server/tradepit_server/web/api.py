@@ -85,12 +85,7 @@ def _book(gateway: Gateway, query: Query) -> Json:
 
 def _levels(side: Side, depth: int) -> list[Json]:
     instrument = side.book.instrument
-    levels: list[Json] = []
-    level = side.ladder.best
-    while level is not None and len(levels) < depth:
-        levels.append(_amounts(level.price, level.visible, instrument))
-        level = level.worse
-    return levels
+    return [_amounts(price, quantity, instrument) for price, quantity in side.levels(depth)]
 
 
 def _trades(gateway: Gateway, query: Query) -> Json:
