@@ -56,6 +56,8 @@ def tune(library):
 
 
 def extensions():
+    if {"egg_info", "dist_info", "sdist"} & set(sys.argv):
+        return []  # pip runs this file several times, and only the last builds
     NOTE.unlink(missing_ok=True)
     if reason := obstacle():
         NOTE.write_text(reason + "\n")

@@ -1,5 +1,6 @@
 import shutil
 import subprocess
+import signal
 import sys
 from contextlib import ExitStack, closing
 from importlib import machinery
@@ -15,6 +16,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    # A shell's background job ignores Ctrl-C, and so would every process that the tests start.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if config.getoption("--pure"):
         sys.meta_path.insert(0, SourceFirst)
 

@@ -39,7 +39,6 @@ class Model(Reference):
         self.books_by_seq = {}
         self._symbols = {}
         self._sender = None
-        self._cancelling_all = False
 
     def type(self, seat, line):
         self._count(seat, answered=bool(line) and not line.startswith("#"))
@@ -74,8 +73,6 @@ class Model(Reference):
 
     def _finish(self):
         reports = super()._finish()
-        last = [reports.pop().line] if self._cancelling_all else []  # its OK follows the B lines
-        self._cancelling_all = False
         for line, to in reports:
             if line[0] in "ATXUDG":
                 for seat in self.seats:
@@ -87,8 +84,6 @@ class Model(Reference):
         for seat in self.seats:
             if seat.book:
                 self._show_book(seat)
-        if last:
-            self._sender.expected += last
         whole = self.book_line("APPLES", 1000).partition(",phase")[0]
         self.books_by_seq[self.books["APPLES"].seq] = whole
         return reports
@@ -104,10 +99,6 @@ class Model(Reference):
         if (levels := line.split(",", 3)[3]) != seat.levels:
             seat.levels = levels
             seat.expected.append(line)
-
-    def _cancel_all(self, owner, books):
-        self._cancelling_all = True
-        super()._cancel_all(owner, books)
 
     def _set_phase(self, sender, book, phase):
         require(not (book.listing.batch and phase == "auction"), "not-allowed")

@@ -114,11 +114,13 @@ class Ladder:
 
     def level_at(self, rank: i64, price: i64) -> Level:
         """Find the level, or open it."""
-        branch = self._root
         if self.best is None:
             self.best = level = Level(rank, price)
-            self._insert(branch, 0, level)
+            self._insert(self._root, 0, level)
             return level
+        branch = self.best.parent  # most orders arrive near the best price
+        if branch is None or rank < branch.children[0].rank:
+            branch = self._root
         while True:
             place = branch.place_of(rank)
             near = branch.children[place]
