@@ -99,6 +99,13 @@ class Branch(Node):
             count -= half
         return low
 
+    def place_from_best(self, rank: i64) -> i64:
+        """The same, by a walk that touches only the levels in between."""
+        place: i64 = len(self.children) - 1
+        while place > 0 and self.children[place].rank > rank:
+            place -= 1
+        return place
+
     def place_of_child(self, child: Node) -> i64:
         place: i64 = len(self.children) - 1
         while self.children[place] is not child:
@@ -118,15 +125,13 @@ class Ladder:
             self.best = level = Level(rank, price)
             self._insert(self._root, 0, level)
             return level
-        branch = self.best.parent  # most orders arrive near the best price
-        if branch is None or rank < branch.children[0].rank:
-            branch = self._root
-        while True:
+        branch = cast(Branch, self.best.parent)
+        if rank >= branch.children[0].rank:  # most orders arrive near the best price
+            place = branch.place_from_best(rank)
+        else:
+            branch = self._lowest_branch(rank)
             place = branch.place_of(rank)
-            near = branch.children[place]
-            if isinstance(near, Level):
-                break
-            branch = cast(Branch, near)
+        near = cast(Level, branch.children[place])
         if near.rank == rank:
             return near
         level = Level(rank, price)
@@ -166,6 +171,12 @@ class Ladder:
                 quantity += node.children[better].quantity
             node = node.children[place]
         return quantity + node.quantity if node.rank >= rank else quantity
+
+    def _lowest_branch(self, rank: i64) -> Branch:
+        branch = self._root
+        while isinstance(branch.children[0], Branch):
+            branch = cast(Branch, branch.children[branch.place_of(rank)])
+        return branch
 
     def _chain(self, better: Level | None, worse: Level | None) -> None:
         if better is None:

@@ -8,7 +8,7 @@ from mypy_extensions import i64
 from tradepit_server.engine.order import Order
 
 _FIRST_SIZE: Final = 1024
-_ROOMY_SIZE: Final = 65_536  # so that a new order seldom has to touch an old one
+_ROOMY_SIZE: Final = 16_384  # a new order seldom touches an old one, and the table stays in cache
 _MIX: Final = 0x2545F4914F6CDD1D
 
 
