@@ -1,6 +1,6 @@
 import shutil
-import subprocess
 import signal
+import subprocess
 import sys
 from contextlib import ExitStack, closing
 from importlib import machinery

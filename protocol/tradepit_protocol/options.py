@@ -1,5 +1,5 @@
 # Compiled by mypyc.
-"""The options that may follow an order's price."""
+"""The options that may follow an order's price, read and written."""
 
 from mypy_extensions import i64
 
@@ -18,7 +18,7 @@ from tradepit_protocol.commands import (
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.fields import Fields
 from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.numbers import to_units
+from tradepit_protocol.numbers import price_text, quantity_text, to_units
 
 
 def read_options(fields: Fields, command: Command, instrument: Instrument) -> None:
@@ -93,3 +93,28 @@ def _read_expiry(value: str, terms: Terms) -> None:
             "expire takes a duration such as 30s (ms s m h d; up to 3650d) "
             "or a time such as 2027-01-04T16:00:00Z",
         )
+
+
+def options_text(
+    terms: Terms, instrument: Instrument, waiting: bool = True, expiry_us: i64 = 0
+) -> str:
+    """Each behind its comma. Not `oco`, whose number means something only to the sender.
+
+    An open order knows whether it is still `waiting` for its trigger, and its `expiry_us`.
+    """
+    from tradepit_protocol.times import time_text
+
+    text = ""
+    if waiting and terms.stop != 0:
+        text += f",stop={price_text(terms.stop, instrument.price_decimals)}"
+    if waiting and terms.trail != 0:
+        text += f",trail={price_text(terms.trail, instrument.price_decimals)}"
+    if terms.show != 0:
+        text += f",show={quantity_text(terms.show, instrument.quantity_decimals)}"
+    if expiry_us != 0 or terms.expire_at_us != 0:
+        text += f",expire={time_text(expiry_us or terms.expire_at_us)}"
+    elif terms.expire_in_us != 0:
+        text += f",expire={quantity_text(terms.expire_in_us, 3)}ms"
+    if terms.stp != 0:
+        text += f",stp={STP_NAMES[terms.stp]}"
+    return text

@@ -3,9 +3,9 @@
 from tests.server.helpers import SECRET
 from tradepit_protocol.instruments import Instrument
 from tradepit_server.config import read_config
+from tradepit_server.exchange.archive import MemoryArchive
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.session import Wire
-from tradepit_server.journal.archive import MemoryArchive
 from tradepit_server.journal.journal import new_exchange
 
 START_US = 1_800_000_000 * 10**6  # 2027-01-15T08:00:00Z

@@ -16,7 +16,6 @@ from tradepit_protocol.commands import (
     NO_REF,
     ORDER,
     PLAIN,
-    STP_NAMES,
     STYLE_NAMES,
     Command,
     Terms,
@@ -25,9 +24,9 @@ from tradepit_protocol.commands import (
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.formats.base import MATCH, Format, bad_row
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
-from tradepit_protocol.numbers import quantity_text, write_int, write_quantity
+from tradepit_protocol.numbers import write_int, write_quantity
+from tradepit_protocol.options import options_text
 from tradepit_protocol.reports import comma, end_line, write_amounts, write_side
-from tradepit_protocol.times import time_text
 
 # Why `fill` returns.
 HUNGRY: Final = 0  # the format must be fed
@@ -158,19 +157,7 @@ class Sender:
             write_quantity(out, command.expected, ticket.instrument.quantity_decimals)
 
     def _options(self, terms: Terms, instrument: Instrument) -> bytes:
-        text = ""
-        if terms.stop != 0:
-            text += f",stop={quantity_text(terms.stop, instrument.price_decimals)}"
-        if terms.trail != 0:
-            text += f",trail={quantity_text(terms.trail, instrument.price_decimals)}"
-        if terms.show != 0:
-            text += f",show={quantity_text(terms.show, instrument.quantity_decimals)}"
-        if terms.expire_at_us != 0:
-            text += f",expire={time_text(terms.expire_at_us)}"
-        if terms.expire_in_us != 0:
-            text += f",expire={quantity_text(terms.expire_in_us, 3)}ms"
-        if terms.stp != 0:
-            text += f",stp={STP_NAMES[terms.stp]}"
+        text = options_text(terms, instrument)
         if terms.oco != NO_REF:
             partner = self._find(terms.oco, False)
             if partner is None:

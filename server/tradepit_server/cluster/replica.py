@@ -7,11 +7,11 @@ import msgspec
 from tradepit_server.cluster.entry import Entry, Note
 from tradepit_server.cluster.streams import Lost
 from tradepit_server.exchange import snapshot
+from tradepit_server.exchange.archive import MemoryArchive
 from tradepit_server.exchange.envelope import unwrap, wrap
 from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.exchange.records import BadRecord
 from tradepit_server.exchange.replay import replay
-from tradepit_server.journal.archive import MemoryArchive
 from tradepit_server.journal.frame import ORIGIN, Link
 
 _KIND = b"TPITJOIN"

@@ -11,10 +11,10 @@ from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.values import REPORT_KINDS, Book, Event, Position, read_event
 from tradepit_server.embed.configs import config_from
 from tradepit_server.engine.book import OPEN
+from tradepit_server.exchange.archive import MemoryArchive
 from tradepit_server.exchange.snapshot import new_exchange
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.session import Wire
-from tradepit_server.journal.archive import MemoryArchive
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)

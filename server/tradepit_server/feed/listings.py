@@ -4,18 +4,16 @@
 from librt.strings import BytesWriter
 from mypy_extensions import i64, u8
 
-from tradepit_protocol.commands import MARKET, NO_REF, PLAIN, STP_NAMES, STYLE_NAMES, price_word
+from tradepit_protocol.commands import MARKET, NO_REF, PLAIN, STYLE_NAMES, price_word
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import (
     UNITS_LIMIT,
-    price_text,
-    quantity_text,
     write_int,
     write_price,
     write_quantity,
 )
+from tradepit_protocol.options import options_text
 from tradepit_protocol.reports import comma, end_line, write_side
-from tradepit_protocol.times import time_text
 from tradepit_server.engine.auction import auction_price
 from tradepit_server.engine.book import AUCTION, OPEN, PHASE_NAMES, Book, Side
 from tradepit_server.engine.order import Extras, Order
@@ -104,17 +102,8 @@ def _write_open_order(out: BytesWriter, order: Order) -> None:
 
 
 def _options(extras: Extras, instrument: Instrument) -> str:
-    terms = extras.terms
-    text = ""
-    if extras.stop_group is not None:  # once triggered, it is the order that it described
-        key, price = ("stop", terms.stop) if terms.stop != 0 else ("trail", terms.trail)
-        text += f",{key}={price_text(price, instrument.price_decimals)}"
-    if terms.show != 0:
-        text += f",show={quantity_text(terms.show, instrument.quantity_decimals)}"
-    if extras.expiry_us != 0:
-        text += f",expire={time_text(extras.expiry_us)}"
-    if terms.stp != 0:
-        text += f",stp={STP_NAMES[terms.stp]}"
+    waiting = extras.stop_group is not None  # once triggered, it is the order that it described
+    text = options_text(extras.terms, instrument, waiting, extras.expiry_us)
     if extras.partner is not None:
         text += f",oco-id={extras.partner.id}"
     return text

@@ -7,6 +7,7 @@ from contextlib import suppress
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.parser import Parser
 from tradepit_server.config import Config
+from tradepit_server.exchange.archive import Archive
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.feed.post import Outbox
 from tradepit_server.feed.subscriptions import Subscriptions
@@ -18,7 +19,6 @@ from tradepit_server.gateway.requests import answer
 from tradepit_server.gateway.session import Session, Wire
 from tradepit_server.gateway.timetable import Timetable
 from tradepit_server.gateway.turns import Host, Turns
-from tradepit_server.journal.archive import Archive
 
 
 class Gateway(Host):

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import NAME_RULE, is_name
 from tradepit_protocol.times import read_duration
+from tradepit_server.exchange.archive import Archive
 from tradepit_server.gateway.permit import TRADER
 from tradepit_server.gateway.session import Session
-from tradepit_server.journal.archive import Archive
 
 if TYPE_CHECKING:
     from tradepit_server.gateway.gateway import Gateway

@@ -2,9 +2,17 @@
 
 from collections.abc import Iterator
 
-from tradepit_protocol.commands import MARKET, NO_REF, STP_NAMES, STYLE_NAMES, Command, price_word
+from tradepit_protocol.commands import (
+    MARKET,
+    NO_REF,
+    PLAIN,
+    STYLE_NAMES,
+    Command,
+    price_word,
+)
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import price_text, quantity_text
+from tradepit_protocol.options import options_text
 from tradepit_protocol.times import time_text
 from tradepit_server.engine.book import PHASE_NAMES
 from tradepit_server.exchange import records
@@ -120,25 +128,19 @@ class _Teller:
 
 
 def _order(command: Command, instrument: Instrument) -> str:
-    def price(units: int) -> str:
-        return price_text(units, instrument.price_decimals)
-
-    def quantity(units: int) -> str:
-        return quantity_text(units, instrument.quantity_decimals)
-
     ref = "" if command.ref == NO_REF else command.ref
-    limit = price(command.price) if command.price > MARKET else price_word(command.price)
     side = "B" if command.buy else "S"
-    options: list[str | int] = [STYLE_NAMES[command.style]]
+    quantity = quantity_text(command.quantity, instrument.quantity_decimals)
+    priced = command.price > MARKET
+    price = (
+        price_text(command.price, instrument.price_decimals)
+        if priced
+        else price_word(command.price)
+    )
+    line = f"O,{ref},{side},{instrument.symbol},{quantity},{price}"
+    if command.style != PLAIN:
+        line += f",{STYLE_NAMES[command.style]}"
     if terms := command.terms:
-        options += [
-            terms.stop and f"stop={price(terms.stop)}",
-            terms.trail and f"trail={price(terms.trail)}",
-            terms.show and f"show={quantity(terms.show)}",
-            terms.expire_at_us and f"expire={time_text(terms.expire_at_us)}",
-            terms.expire_in_us and f"expire={quantity_text(terms.expire_in_us, 3)}ms",
-            terms.stp and f"stp={STP_NAMES[terms.stp]}",
-            terms.oco != NO_REF and f"oco={terms.oco}",
-        ]
-    given = "".join(f",{option}" for option in options if option)
-    return f"O,{ref},{side},{instrument.symbol},{quantity(command.quantity)},{limit}{given}"
+        line += options_text(terms, instrument)
+        line += "" if terms.oco == NO_REF else f",oco={terms.oco}"
+    return line

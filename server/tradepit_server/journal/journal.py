@@ -5,9 +5,9 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
+from tradepit_server.exchange.archive import Archive, MemoryArchive
 from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.exchange.snapshot import new_exchange
-from tradepit_server.journal.archive import Archive, MemoryArchive
 
 if TYPE_CHECKING:
     from tradepit_server.sequencer import Sequencer
