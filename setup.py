@@ -79,6 +79,5 @@ def extensions():
 
 setup(
     ext_modules=extensions(),
-    package_data={"tradepit_protocol": [NOTE.name]},
     options={"build_ext": {"parallel": os.cpu_count()}},
 )
