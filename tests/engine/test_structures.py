@@ -85,7 +85,7 @@ REFS = {
 def test_the_tables_find_what_is_in_them_as_they_grow(shape, salt):
     chance = random.Random(shape)
     ids, refs = OrderTable(False, salt), OrderTable(True, salt)
-    orders = [new_order(n + 1, REFS[shape](n // 3), OWNERS[n % 3]) for n in range(3300)]
+    orders = [new_order(n + 1, REFS[shape](n // 3), OWNERS[n % 3]) for n in range(9000)]
     inside = []
     for order in orders:
         ids.add(order)
@@ -95,7 +95,7 @@ def test_the_tables_find_what_is_in_them_as_they_grow(shape, salt):
             gone = inside.pop(chance.randrange(len(inside)))
             ids.remove(gone)
             refs.remove(gone)
-    assert ids.count == refs.count == len(inside) > 2048
+    assert ids.count == refs.count == len(inside) > 6000
     inside = set(inside)
     for order in orders:
         wanted = order if order in inside else None

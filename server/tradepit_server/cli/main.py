@@ -1,6 +1,7 @@
 """Picks the subcommand, and turns an expected failure into one line and an exit status."""
 
 import argparse
+import gc
 import os
 import sys
 from functools import partial
@@ -52,6 +53,7 @@ def _run(words: list[str]) -> int:
     args.usage_error = parser.error  # for flags that clash: exit status 2
     if not build.COMPILED and name in ("serve", "match"):
         print(f"tradepit: {build.slow_warning()}", file=sys.stderr)
+    gc.freeze()  # what is imported stays, so the collector need not look at it again
     status: int = module.run(args)
     return status
 
