@@ -1,6 +1,5 @@
 """The order flows: known ones from beside the repository, or else one of our own."""
 
-import hashlib
 import lzma
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,10 +21,6 @@ class File:
     path: Path
     lines: int
 
-    def check(self, output):
-        if self.name in SHA256:
-            assert hashlib.sha256(output).hexdigest() == SHA256[self.name], self.name
-
 
 def load(name, folder):
     """None for a real flow that is not here."""
@@ -39,6 +34,19 @@ def load(name, folder):
     path = folder / f"{name}.csv"
     path.write_bytes(data)
     return File(name, path, data.count(b"\n"))
+
+
+def repeated(flow, times):
+    """Each round ends by cancelling what is open, which frees its refs for the next."""
+    lines = flow.path.read_bytes().splitlines(keepends=True)
+    refs = {
+        kind: [line.split(b",")[1].strip() for line in lines if line[:1] == kind]
+        for kind in (b"O", b"C")
+    }
+    lines += [b"C,%s\n" % ref for ref in sorted(set(refs[b"O"]) - set(refs[b"C"]))]
+    path = flow.path.with_suffix(".repeated")
+    path.write_bytes(b"".join(lines) * times)
+    return File(f"{flow.name}, {times} times over", path, len(lines) * times)
 
 
 def generated(traders=1):

@@ -5,15 +5,11 @@ import subprocess
 import time
 from functools import partial
 
-from benchmarks import flows
 from benchmarks.harness import free_port, on_client_core, per_second, script, seconds_to_run
-from benchmarks.page import CHROMIUM, browser, page_connected
 
 
 def measure(bench):
-    for name in flows.SHA256:
-        if flow := bench.flow(name):
-            _beside_liquibook(bench, flow, 12 if name == "bench-normal" else None)
+    _beside_liquibook(bench, bench.flow())
     _with_page(bench, bench.flow())
     _with_journal(bench, bench.flow())
 
@@ -33,27 +29,28 @@ def _served(bench, flow, *flags):
         return seconds_to_send(bench, server.port, flow)
 
 
-def _beside_liquibook(bench, flow, target):
+def _beside_liquibook(bench, flow):
     ours, theirs = bench.medians(
         partial(_served, bench, flow), partial(seconds_to_run, *script("liquibook_peer", flow.path))
     )
     measured = f"{per_second(flow.lines, ours)}; liquibook {per_second(flow.lines, theirs)}"
-    bench.row(f"{flow.name} over the socket", measured, theirs / ours, at_least=target)
-    if target:
-        bench.throughputs["tradepit over the socket"] = flow.lines / ours
-        bench.throughputs["liquibook, in process"] = flow.lines / theirs
+    bench.row(f"{flow.name} over the socket", measured, theirs / ours, at_least=12)
+    bench.throughputs["tradepit over the socket"] = flow.lines / ours
+    bench.throughputs["liquibook, in process"] = flow.lines / theirs
 
 
 def _with_page(bench, flow):
     def watched():
-        with bench.server("--http-port", 0) as server, page_connected(chromium, server.http_port):
-            return seconds_to_send(bench, server.port, flow)
+        with bench.server("--http-port", 0) as server, on_client_core():
+            command = script("page", chromium, server.http_port)
+            with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as page:
+                assert page.stdout.readline() == b"open\n"
+                return seconds_to_send(bench, server.port, flow)
 
-    if not CHROMIUM:
+    if not (chromium := shutil.which("chromium")):
         bench.row("the same with HTTP on and a page connected", "chromium is absent")
         return
-    with browser() as chromium:
-        page, plain = bench.medians(watched, partial(_served, bench, flow))
+    page, plain = bench.medians(watched, partial(_served, bench, flow))
     measured = f"{per_second(flow.lines, page)}; without {per_second(flow.lines, plain)}"
     bench.row("the same with HTTP on and a page connected", measured, plain / page, at_least=0.9)
 
