@@ -9,6 +9,7 @@ from tests.formats.samples import HEADERS, ROWS, save
 from tradepit_protocol import build
 from tradepit_protocol.formats.settings import SAMPLES
 
+EMPTY_GZIP = gzip.compress(b"", mtime=0)  # it is in a test's name, which every worker must share
 BAD_ROWS = {
     "native": ["O,9,B,ten,5", "O,9,X,1,5", "O,9,B,1,5.001", "O,71,B,1,5", "BOOK", "O,9,B,1,000,5"],
     "words": ["limit buy 1", "limit up 1 5", "stop buy -1 5", "limit buy pears 1 5"],
@@ -62,7 +63,7 @@ def test_an_unknown_format_gets_one_message_with_a_sample_of_each(match):
 
 
 @pytest.mark.parametrize(
-    "text", ["", "\n\n", "\ufeff", "# none\n#today", ",,,\n", gzip.compress(b""), HEADERS["ladder"]]
+    "text", ["", "\n\n", "\ufeff", "# none\n#today", ",,,\n", EMPTY_GZIP, HEADERS["ladder"]]
 )
 def test_an_empty_file_is_fine(match, text):
     assert match(text) == (0, "", [])
