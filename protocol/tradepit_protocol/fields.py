@@ -27,17 +27,22 @@ def is_letter(byte: i64) -> bool:
 class Fields:
     """Every line in `data` ends with LF, which stops each scan.
 
-    `at` is the first byte of a field, or the LF. A method that does not find what it is asked
-    for leaves `at` where it was.
+    `at` is the place of a field's first byte, or of the LF, and only `seek` may set it. A method
+    that does not find what it is asked for leaves `at` where it was.
     """
 
     def __init__(self, data: bytes) -> None:
         self.data: Final = data  # Final spares each read a reference count
+        self.size: Final[i64] = len(data)
         self.at: i64 = 0
+        self._byte: i64 = data[0] if data else 0  # the one at `at`, so that each is fetched once
         self.places: i64 = 0  # how many digits of the last `decimal` follow its point
 
+    def seek(self, at: i64) -> None:
+        self.at, self._byte = at, self._get(at)
+
     def peek(self) -> i64:
-        return self.data[self.at]
+        return self._byte
 
     def done(self) -> bool:
         return self.peek() == ord("\n")
@@ -61,7 +66,7 @@ class Fields:
         at = self._skip_blanks(self.at + len(key))
         if self.data[at] != ord("="):
             return False
-        self.at = self._skip_blanks(at + 1)
+        self.seek(self._skip_blanks(at + 1))
         return True
 
     def text(self) -> bytes:
@@ -76,41 +81,39 @@ class Fields:
 
     def integer(self) -> i64:
         """A ref or an id; otherwise MALFORMED."""
-        data = self.data
         start = at = self.at
         value: i64 = 0
-        byte: i64 = data[at]
+        byte = self._byte
         while is_digit(byte):
             value = value * 10 + byte - ord("0")
             at += 1
-            byte = data[at]
+            byte = self._get(at)
         if at == start or (at - start > _SAFE_DIGITS and self._is_above_max_ref(at)):
             return MALFORMED
-        return value if self._close(at) else i64(MALFORMED)
+        return value if self._close_on(at, byte) else i64(MALFORMED)
 
     def decimal(self) -> i64:
         """A number's digits without its point, for `to_units`; otherwise MALFORMED or OVERFLOW."""
-        data = self.data
         start = at = self.at
         digits: i64 = 0
         places: i64 = 0
-        byte: i64 = data[at]
+        byte = self._byte
         while is_digit(byte):
             digits = digits * 10 + byte - ord("0")
             at += 1
-            byte = data[at]
+            byte = self._get(at)
         if byte == ord("."):
             at += 1
-            byte = data[at]
+            byte = self._get(at)
             while is_digit(byte):
                 digits = digits * 10 + byte - ord("0")
                 places += 1
                 at += 1
-                byte = data[at]
+                byte = self._get(at)
         self.places = places
         if at - start > _SAFE_DIGITS:
             digits = self._long_decimal(at)
-        return digits if at > start and self._close(at) else i64(MALFORMED)
+        return digits if at > start and self._close_on(at, byte) else i64(MALFORMED)
 
     def _is_above_max_ref(self, end: i64) -> bool:
         digits = self.data[self.at : end].lstrip(b"0")
@@ -124,6 +127,9 @@ class Fields:
         digits = (whole + fraction).lstrip(b"0")
         return OVERFLOW if len(digits) > _SAFE_DIGITS else int(digits or b"0")
 
+    def _get(self, at: i64) -> i64:
+        return self.data[at & MAX_REF]  # the mask spares the check for an index from the end
+
     def _starts_with(self, word: bytes) -> bool:
         for n in range(i64(len(word))):
             if self.data[self.at + n] | _LOWER_CASE != word[n]:
@@ -132,12 +138,15 @@ class Fields:
 
     def _close(self, at: i64) -> bool:
         """If the field ends at `at`, move on to the next."""
-        byte: i64 = self.data[at]
-        if byte == ord(",") and i64(self.data[at + 1]) > ord(" "):
-            at += 1
-        elif byte != ord("\n"):
+        return self._close_on(at, self._get(at))
+
+    def _close_on(self, at: i64, byte: i64) -> bool:
+        if byte == ord(",") and (after := self._get(at + 1)) > ord(" "):
+            self.at, self._byte = at + 1, after
+        elif byte == ord("\n"):
+            self.at, self._byte = at, byte
+        else:
             return self._close_among_blanks(at)
-        self.at = at
         return True
 
     def _close_among_blanks(self, at: i64) -> bool:
@@ -147,7 +156,7 @@ class Fields:
             at = self._skip_blanks(at + 1)
         elif byte != ord("\n"):
             return False
-        self.at = at
+        self.seek(at)
         return True
 
     def _skip_blanks(self, at: i64) -> i64:

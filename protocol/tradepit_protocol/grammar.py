@@ -34,7 +34,7 @@ def read_comma_form(fields: Fields, command: Command, instruments: Instruments) 
     elif letter == ord("M"):
         _read_amend(fields, command)
     else:
-        fields.at = start
+        fields.seek(start)
         return False
     return True
 
@@ -57,7 +57,7 @@ def read_word_form(fields: Fields, command: Command, instruments: Instruments) -
         terms.stop = to_units(digits, fields.places, instrument.price_decimals, "price")
     else:
         if fields.take(b"buy") or fields.take(b"sell"):
-            fields.at = start
+            fields.seek(start)
         elif not fields.take(b"limit"):
             return False
         instrument = _read_up_to_price(fields, command, instruments)
@@ -88,7 +88,8 @@ def _read_up_to_price(
     """The part that all orders share: side, [symbol,] quantity."""
     command.kind = ORDER
     command.style = PLAIN
-    command.terms = None
+    if command.terms is not None:
+        command.terms = None
     command.buy = _read_side(fields)
     if is_letter(fields.peek()):
         instrument = _read_symbol(fields, instruments, priced)
@@ -137,7 +138,7 @@ def _read_price(fields: Fields, instrument: Instrument) -> i64:
 def _skip_ignored_price(fields: Fields) -> None:
     start = fields.at
     if read_style(fields) != PLAIN or b"=" in fields.text():
-        fields.at = start
+        fields.seek(start)
 
 
 def _read_cancel(fields: Fields, command: Command, instruments: Instruments) -> None:
@@ -163,7 +164,7 @@ def _read_cancel_in_words(fields: Fields, command: Command, instruments: Instrum
     if fields.take(b"all") and not is_digit(fields.peek()):
         _read_cancel_all(fields, command, instruments)
         return
-    fields.at = start
+    fields.seek(start)
     numbers: list[int] = []
     while not fields.done():
         number = fields.integer()

@@ -36,17 +36,18 @@ class Parser:
 
     def waiting(self) -> i64:
         """How many bytes of whole lines are still to be read."""
-        return len(self._fields.data) - self._next + self._lines.size
+        return self._fields.size - self._next + self._lines.size
 
     def read(self) -> bool:
         """Read the next command into `command`. False if there is none yet.
 
         A bad line raises Rejected, and the next call goes on behind it.
         """
-        while self._next < len(self._fields.data) or self._load():
+        while self._next < self._fields.size or self._load():
             fields = self._fields
             self.line += 1
-            fields.at = self._start = self._next
+            self._start = self._next
+            fields.seek(self._start)
             try:
                 found = read_comma_form(fields, self.command, self.instruments)
             except Rejected:
@@ -67,7 +68,7 @@ class Parser:
     def _load(self) -> bool:
         self._fields = Fields(self._lines.take()) if self._lines.size > 0 else _NO_FIELDS
         self._start = self._next = 0
-        return len(self._fields.data) > 0
+        return self._fields.size > 0
 
     def _cut_line(self) -> bytes:
         data = self._fields.data

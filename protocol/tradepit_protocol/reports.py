@@ -3,8 +3,8 @@
 
 from typing import Final
 
-from librt.strings import BytesWriter
-from mypy_extensions import i64, u8
+from librt.strings import BytesWriter, write_i16_le
+from mypy_extensions import i16, i64, u8
 
 from tradepit_protocol.commands import NO_REF
 from tradepit_protocol.instruments import Instrument
@@ -136,6 +136,5 @@ def end_line(out: BytesWriter) -> None:
     out.append(u8(ord("\n")))
 
 
-def _begin(out: BytesWriter, kind: u8) -> None:
-    out.append(kind)
-    comma(out)
+def _begin(out: BytesWriter, kind: i16) -> None:
+    write_i16_le(out, kind | ord(",") << 8)

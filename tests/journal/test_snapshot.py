@@ -6,7 +6,7 @@ from tests.journal.floor import ACCOUNTS, DAWN_US, OWNERS, Caller, script
 from tests.reference import config_text
 from tradepit_server.config import Config, read_config
 from tradepit_server.engine.book import Book, Side
-from tradepit_server.engine.ladder import Level
+from tradepit_server.engine.level import Level
 from tradepit_server.engine.order import Order
 from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.stops import StopGroup

@@ -58,7 +58,7 @@ class Tally:
 
     def note_refusal(self, block: bytes, start: i64, end: i64) -> None:
         fields = Fields(block)
-        fields.at = start
+        fields.seek(start)
         if fields.letter() == 0 or fields.integer() < 0:
             return
         code_at = fields.at

@@ -35,7 +35,9 @@ class Receiver:
     def receive(self, block: bytes) -> None:
         """Whole lines. Raises Rejected if the replay cannot go on."""
         fields = Fields(block)
-        while fields.at < len(block):
+        start: i64 = 0
+        while start < fields.size:
+            fields.seek(start)
             if fields.peek() == ord("="):
                 self.step = self._tickets.pop()
                 self.answering = True
@@ -43,8 +45,8 @@ class Receiver:
                 self._read_line(fields)
                 self.answering = False
             while not fields.done():
-                fields.at += 1
-            fields.at += 1
+                fields.seek(fields.at + 1)
+            start = fields.at + 1
 
     def _read_line(self, fields: Fields) -> None:
         kind = fields.letter()

@@ -95,10 +95,11 @@ class Format:
         """Every command has had its outcome."""
 
     def read_row(self) -> bool:
-        while self._next < len(self.fields.data):
+        while self._next < self.fields.size:
             fields = self.fields
             self.line += 1
-            start = fields.at = self._next
+            start = self._next
+            fields.seek(start)
             if self.try_clean and self.line > self.heading_lines:
                 try:
                     if self.parse(fields) and fields.at - start <= MAX_LINE_BYTES:

@@ -44,7 +44,7 @@ class Depth(Timed):
         row.rank = fields.integer()
         if row.rank == MALFORMED:
             raise bad_row("idx must be a whole number")
-        fields.at = start
+        fields.seek(start)
         row.idx = fields.text()
         self.read_time(fields)
         price_at = fields.at
@@ -56,9 +56,9 @@ class Depth(Timed):
         row.price = self._market_price
         if limit:
             end = fields.at
-            fields.at = price_at
+            fields.seek(price_at)
             row.price = read_amount(fields, self._instrument.price_decimals, "price")
-            fields.at = end
+            fields.seek(end)
         return True
 
     def read_sorted(self) -> bool:

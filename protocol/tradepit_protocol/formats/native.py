@@ -34,7 +34,7 @@ class Native(Format):
                 return True
         except UnknownSymbol as unknown:
             self.add_instrument(self._instrument_for(unknown.symbol))
-            fields.at = start
+            fields.seek(start)
             return self.parse(fields)
         if fields.take(b"quit"):
             return False

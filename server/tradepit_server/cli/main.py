@@ -54,8 +54,14 @@ def _run(words: list[str]) -> int:
     if not build.COMPILED and name in ("serve", "match"):
         print(f"tradepit: {build.slow_warning()}", file=sys.stderr)
     gc.freeze()  # what is imported stays, so the collector need not look at it again
+    _keep_freed_memory()
     status: int = module.run(args)
     return status
+
+
+def _keep_freed_memory() -> None:
+    """Once glibc has seen so large a block freed, it stops unmapping each batch's buffers."""
+    bytes(4 << 20)
 
 
 def _overview() -> argparse.ArgumentParser:

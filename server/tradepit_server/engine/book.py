@@ -45,8 +45,8 @@ class Side:
         return levels
 
     def would_trade(self, price: i64) -> bool:
-        best = self.opposite.best
-        return best is not None and best.rank >= self.reach(price)
+        reach = self.reach(price)
+        return self.opposite.best is not None and self.opposite.best.rank >= reach
 
 
 @final

@@ -27,15 +27,13 @@ MAX_SLICES: Final = 1000
 
 
 def check_order(command: Command, side: Side, clock_us: i64) -> None:
-    book = side.book
-    terms = command.terms
     if command.style == POST and command.price <= MARKET:
         raise clash("POST", price_word(command.price))
-    if terms is not None:
-        _check_terms(command, terms, book, clock_us)
-    if book.instrument.batch:
-        _check_batch_order(command, book)
-    check_not_halted(book)
+    if command.terms is not None:
+        _check_terms(command, command.terms, side.book, clock_us)
+    if side.book.instrument.batch:
+        _check_batch_order(command, side.book)
+    check_not_halted(side.book)
     _check_room(side, command.quantity)
     if command.style == POST:
         _check_rests(side, command.price)

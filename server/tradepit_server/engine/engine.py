@@ -10,7 +10,7 @@ from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import Instrument, Instruments
 from tradepit_protocol.reports import DISCONNECT, EXPIRED
 from tradepit_server.engine.auction import auction_price
-from tradepit_server.engine.book import OPEN, Book
+from tradepit_server.engine.book import OPEN, Book, Side
 from tradepit_server.engine.checks import check_amend, check_order
 from tradepit_server.engine.listener import Listener
 from tradepit_server.engine.matcher import Matcher
@@ -64,31 +64,15 @@ class Engine:
         return self.register.ids.by_id(order_id)
 
     def submit(self, owner: Owner, command: Command) -> None:
-        book = self.books[command.instrument]
-        side = book.side(command.buy)
-        ref = command.ref
-        if NO_REF < ref <= owner.highest_ref:
-            self._check_ref(owner, ref)
+        side = self.books[command.instrument].side(command.buy)
+        if NO_REF < command.ref <= owner.highest_ref:
+            self._check_ref(owner, command.ref)
         check_order(command, side, self.clock_us)
-        terms = command.terms
-        extras = None if terms is None else self._extras(owner, terms)
-
-        self.last_order_id += 1
-        owner.highest_ref = max(owner.highest_ref, ref)
-        position = owner.position(command.instrument)
-        order = Order(
-            self.last_order_id, ref, position, side, command.quantity, command.price, command.style
-        )
-        if extras is not None:
-            order.extras = extras
-            if extras.partner is not None:
-                extras.partner.link(order)
-        self.listener.accepted(order)
-        if terms is not None and (terms.stop != 0 or terms.trail != 0):
-            self.matcher.hold(order)
+        if command.terms is None:
+            self.matcher.execute(self._accept(owner, side, command))
         else:
-            self.matcher.execute(order)
-        self.matcher.finish(book)
+            self._submit_with(self._extras(owner, command.terms), owner, side, command)
+        self.matcher.finish(side.book)
 
     def cancel(self, order: Order) -> None:
         self.matcher.cancel(order)
@@ -137,6 +121,27 @@ class Engine:
         for owner in list(self.register.owners.values()):
             while owner.oldest is not None:
                 silent.cancel(owner.oldest)
+
+    def _accept(self, owner: Owner, side: Side, command: Command) -> Order:
+        self.last_order_id += 1
+        ref = command.ref
+        owner.highest_ref = max(owner.highest_ref, ref)
+        position = owner.position(command.instrument)
+        order = Order(
+            self.last_order_id, ref, position, side, command.quantity, command.price, command.style
+        )
+        self.listener.accepted(order)
+        return order
+
+    def _submit_with(self, extras: Extras, owner: Owner, side: Side, command: Command) -> None:
+        order = self._accept(owner, side, command)
+        order.extras = extras
+        if extras.partner is not None:
+            extras.partner.link(order)
+        if extras.terms.stop != 0 or extras.terms.trail != 0:
+            self.matcher.hold(order)
+        else:
+            self.matcher.execute(order)
 
     def _check_ref(self, owner: Owner, ref: i64) -> None:
         if not owner.guest:

@@ -27,14 +27,14 @@ class Matcher:
 
     def execute(self, incoming: Order) -> None:
         """Trade an order that has just arrived, then rest or drop what is left of it."""
-        side = incoming.side
         if incoming.price == BEST:
-            best = side.opposite.best
+            best = incoming.side.opposite.best
             if best is None:
                 self.drop(incoming, UNFILLED)
                 return
             incoming.price = best.price
-        if side.book.continuous() and (incoming.style != FOK or would_fill(incoming)):
+        crosses = incoming.side.would_trade(incoming.price) and incoming.side.book.continuous()
+        if crosses and (incoming.style != FOK or would_fill(incoming)):
             self._sweep(incoming)
         if incoming.quantity == 0:
             return
@@ -103,10 +103,10 @@ class Matcher:
 
     def finish(self, book: Book) -> None:
         """End a command: run the stops that it triggered, and number the change."""
-        while self._triggered:
+        while len(self._triggered) > 0:
             self._run_next_stop()
         self._number(book)
-        if self._also_changed:
+        if len(self._also_changed) > 0:
             self._number_others(book)
 
     def also_changed(self, book: Book) -> None:
@@ -182,13 +182,11 @@ class Matcher:
                 self._drop_partner(stop.partner())
 
     def _rest(self, order: Order) -> None:
-        extras = order.extras
-        if extras is not None and extras.terms.show != 0:
-            extras.hidden = max(0, order.quantity - extras.terms.show)
+        if order.extras is not None and order.extras.terms.show != 0:
+            order.extras.hidden = max(0, order.quantity - order.extras.terms.show)
         if not order.registered:
             self._register.add(order)
-        side = order.side
-        side.ladder.level_at(side.sign * order.price, order.price).join(order)
+        order.side.ladder.level_at(order.side.sign * order.price, order.price).join(order)
         self._show(order, ADDED)
 
     def _lift(self, order: Order) -> None:
@@ -199,10 +197,9 @@ class Matcher:
             if level.first is None:
                 order.side.ladder.close(level)
             self._show(order, REMOVED)
-        extras = order.extras
-        if extras is not None:
-            extras.hidden = 0
-            if extras.stop_group is not None and order.side.stops is not None:
+        if order.extras is not None:
+            order.extras.hidden = 0
+            if order.extras.stop_group is not None and order.side.stops is not None:
                 order.side.stops.remove(order)
 
     def _end(self, order: Order) -> None:

@@ -11,7 +11,7 @@ from tradepit_protocol.commands import Terms
 
 if TYPE_CHECKING:
     from tradepit_server.engine.book import Side
-    from tradepit_server.engine.ladder import Level
+    from tradepit_server.engine.level import Level
     from tradepit_server.engine.owner import Owner, Position
     from tradepit_server.engine.stops import StopGroup
 
@@ -60,12 +60,10 @@ class Order:
         self.next_by_ref: Order | None = None
 
     def visible(self) -> i64:
-        extras = self.extras
-        return self.quantity if extras is None else self.quantity - extras.hidden
+        return self.quantity if self.extras is None else self.quantity - self.extras.hidden
 
     def stp(self) -> i64:
-        extras = self.extras
-        return i64(0) if extras is None else extras.terms.stp
+        return i64(0) if self.extras is None else self.extras.terms.stp
 
     def partner(self) -> Order | None:
         extras = self.extras

@@ -66,24 +66,23 @@ class Owner:
         return orders
 
     def add(self, order: Order) -> None:
-        newest = self.newest
-        if newest is None:
+        if self.newest is None:
             self.oldest = order
         else:
-            newest.newer = order
-            order.older = newest
+            self.newest.newer = order
+            order.older = self.newest
         self.newest = order
         self.open_orders += 1
 
     def remove(self, order: Order) -> None:
-        older, newer = order.older, order.newer
-        if older is None:
-            self.oldest = newer
+        if order.older is None:
+            self.oldest = order.newer
         else:
-            older.newer = newer
-        if newer is None:
-            self.newest = older
+            order.older.newer = order.newer
+        if order.newer is None:
+            self.newest = order.older
         else:
-            newer.older = older
-        order.older = order.newer = None
+            order.newer.older = order.older
+            order.newer = None
+        order.older = None
         self.open_orders -= 1

@@ -77,8 +77,7 @@ class Register:
 
 
 def _count(order: Order, quantity: i64) -> None:
-    side = order.side
-    side.open_quantity += quantity
-    buying = quantity if side.buy else i64(0)
+    order.side.open_quantity += quantity
+    buying = quantity if order.side.buy else i64(0)
     order.position.buying += buying
     order.position.selling += quantity - buying

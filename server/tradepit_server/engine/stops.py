@@ -53,9 +53,13 @@ class Stops:
         if _extras(order).terms.trail != 0:
             peak = self._sign * peak_price
             group = self._trailing.get(peak) or StopGroup(peak)
-        self._withdraw(group)
-        group.stops.add(self._entry(order))
+        entry = self._entry(order)
         _extras(order).stop_group = group
+        if group.stops and entry[0] >= group.stops[0][0]:
+            group.stops.add(entry)  # the group keeps its key
+            return
+        self._withdraw(group)
+        group.stops.add(entry)
         self._enter(group)
 
     def remove(self, order: Order) -> None:

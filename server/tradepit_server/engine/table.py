@@ -1,8 +1,9 @@
 # Compiled by mypyc.
 """Finds an open order by its id, or by its owner and ref."""
 
-from typing import Final, final
+from typing import Final, cast, final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from tradepit_server.engine.order import Order
@@ -25,7 +26,7 @@ class OrderTable:
         self._by_ref = by_ref
         self._salt = salt | 1  # clients choose refs, so they must not be able to aim at a bucket
         self._buckets: Final[list[Order | None]] = [None] * _FIRST_SIZE
-        self._young: Final[list[Order | None]] = [None] * _YOUNG_SLOTS
+        self._young: Final = vec[Order | None]([None] * _YOUNG_SLOTS)
         self._mask: i64 = _FIRST_SIZE - 1
         self.count: i64 = 0
 
@@ -48,12 +49,11 @@ class OrderTable:
     def add(self, order: Order) -> None:
         self.count += 1
         slot = self._slot_of(order)
-        older = self._young[slot]
-        self._young[slot] = order
-        if older is not None:
-            self._push(older)
+        if self._young[slot] is not None:
+            self._push(cast(Order, self._young[slot]))
             if self.count > len(self._buckets):
                 self._grow()
+        self._young[slot] = order
 
     def remove(self, order: Order) -> None:
         self.count -= 1

@@ -29,7 +29,7 @@ class Backlog:
 
     def flush(self) -> None:
         while self.held and not self.blocked and not self._transport.is_closing():
-            piece = bytes(self.held[:_PIECE_BYTES])
+            piece = self.held[:_PIECE_BYTES]  # a copy, which uvloop needs
             del self.held[:_PIECE_BYTES]
             self.moved_s = time.monotonic()
             self._transport.write(piece)
