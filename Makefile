@@ -38,6 +38,7 @@ $(BIN)/python:
 	@echo "Compiling the engine. This takes one to three minutes."
 	@find protocol server client -name '*.so' -delete
 	$(INSTALL) --no-deps --editable .
+	@$(BIN)/python -m compileall -q protocol server client
 	@touch $@
 
 # The lists are read from pyproject.toml, because `pip install .[dev]` would compile again.

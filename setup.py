@@ -17,7 +17,12 @@ OPT_LEVEL = os.environ.get("TRADEPIT_OPT_LEVEL", "2")
 
 # mypyc's error paths make a small function look too large to inline. -flto only shares the work
 # between cores.
-TUNING = ["--param=max-inline-insns-auto=120", "--param=inline-unit-growth=300", "-flto=auto"]
+TUNING = [
+    "--param=max-inline-insns-auto=400",
+    "--param=large-function-growth=400",
+    "--param=inline-unit-growth=300",
+    "-flto=auto",
+]
 # Entries from the interpreter, and what runs once at import.
 COLD = re.compile(r"^\w+ \*?(CPyPy_\w+|CPyDef_\w+___top_level__|CPyExec_\w+)\(.*\{$", re.MULTILINE)
 

@@ -107,14 +107,16 @@ class Feed(Listener):
 
     def _begin(self, first: Inbox, second: Inbox, public: bool) -> BytesWriter:
         """Where to encode a report: in place if one guest alone gets it, else for `_send`."""
-        outbox = first.guest_outbox
-        if outbox is None or first is not second or (public and self.market.trade_listeners > 0):
-            return self._line
-        return outbox.report_writer()
+        alone = first is second and not (public and self.market.trade_listeners > 0)
+        if alone and first.guest_outbox is not None:
+            return first.guest_outbox.report_writer()
+        return self._line
 
     def _send(self, first: Inbox, second: Inbox, instrument: i64) -> None:
-        if len(self._line) == 0:
-            return
+        if len(self._line) > 0:
+            self._share(first, second, instrument)
+
+    def _share(self, first: Inbox, second: Inbox, instrument: i64) -> None:
         line = self._line.getvalue()
         self._line.truncate(0)
         if instrument != _PRIVATE:

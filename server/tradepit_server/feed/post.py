@@ -121,6 +121,8 @@ class Outbox:
         """The same, behind the time if that was asked for."""
         if self.audience is not None:
             self.audience.stamp()
+        elif self._owed:
+            return self.staged
         return self.writer()
 
     def say(self, line: str) -> None:
