@@ -15,7 +15,7 @@ SECTIONS = ["files", "sockets", "latency", "crowds", "memory", "growth", "cluste
 def main():
     parser = argparse.ArgumentParser(prog="make bench ARGS=")
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=" ".join(SECTIONS))
-    parser.add_argument("--runs", type=int, default=3, help="each figure is their median")
+    parser.add_argument("--runs", type=int, default=5, help="each figure is their median")
     parser.add_argument("--chart", metavar="FILE", help="draw the throughputs, as SVG")
     args = parser.parse_args()
     if unknown := set(args.sections) - set(SECTIONS):

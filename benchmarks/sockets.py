@@ -17,8 +17,9 @@ def measure(bench):
 def seconds_to_send(bench, port, flow):
     """The client's whole process, against a server that is up."""
     output = bench.folder / "answers"
+    python, *pipe = script("pipe", port, flow.path)
     with on_client_core():
-        seconds = seconds_to_run(*script("pipe", port, flow.path), stdout=output)
+        seconds = seconds_to_run(python, "-S", *pipe, stdout=output)  # -S: start as fast as it can
     lines = b"\n" + output.read_bytes()
     assert sum(lines.count(b"\n%c," % kind) for kind in b"AXUIR") == flow.lines
     return seconds

@@ -72,6 +72,22 @@ def test_a_ladder_that_grows_loses_whole_stretches_and_fills_them_again(seed):
     checked.check([0])
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_ladder_whose_best_price_wanders_across_its_far_levels(seed):
+    chance = random.Random(seed)
+    checked, middle = CheckedLadder(), 0
+    for step in range(1500):
+        rising = step // 150 % 2 == 0
+        middle += chance.randint(0, 2) * (1 if rising else -1)
+        if checked.levels and chance.random() < (0.2 if rising else 0.7):
+            checked.close(chance.choice([max(checked.levels), chance.choice([*checked.levels])]))
+        else:
+            checked.add(middle - chance.randint(0, 60))
+        checked.check([middle - 10, middle - 50, middle - 100])
+    for rank in list(checked.levels):
+        checked.close(rank)
+
+
 REFS = {
     "rising": lambda n: n,
     "high bits": lambda n: n << 48,
