@@ -10,9 +10,8 @@ from benchmarks.harness import TRADEPIT, per_second, script, seconds_to_run
 
 def measure(bench):
     _whole_process(bench, bench.flow())
-    for name in ("nasdaq-aapl", "bitstamp-btcusd"):
-        if flow := bench.flow(name):
-            _short_flow(bench, flow)
+    for flow in filter(None, map(bench.flow, flows.SHORT)):
+        _short_flow(bench, flow)
     _start_up(bench)
     _formats(bench)
 
@@ -40,6 +39,7 @@ def _both(bench, flow):
     )
     if flow.name in flows.SHA256:
         assert hashlib.sha256(output.read_bytes()).hexdigest() == flows.SHA256[flow.name]
+    if flow.name.startswith(tuple(flows.SHA256)):  # liquibook cannot follow all of our own flow
         assert output.read_bytes().count(b"T,") == int(counted.read_text())
     return seconds
 

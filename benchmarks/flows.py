@@ -13,6 +13,7 @@ SHA256 = {
     "nasdaq-aapl": "0c5baf3e0874e8f69641cfadad505b59e83096bf41ca3ddcfe80d04a4ad2cf43",
     "bitstamp-btcusd": "de8e06480bb7510d137b542aebc4e26297c7f84126931e7c084fce0f0a0baac1",
 }
+SHORT = ["nasdaq-aapl", "bitstamp-btcusd"]
 
 
 @dataclass

@@ -5,13 +5,16 @@ import subprocess
 import time
 from functools import partial
 
+from benchmarks import flows
 from benchmarks.harness import free_port, on_client_core, per_second, script, seconds_to_run
 
 
 def measure(bench):
-    _beside_liquibook(bench, bench.flow())
+    _beside_liquibook(bench, bench.flow(), headline=True)
     _with_page(bench, bench.flow())
     _with_journal(bench, bench.flow())
+    for flow in filter(None, map(bench.flow, flows.SHORT)):
+        _beside_liquibook(bench, flows.repeated(flow, 10))
 
 
 def seconds_to_send(bench, port, flow):
@@ -30,14 +33,15 @@ def _served(bench, flow, *flags):
         return seconds_to_send(bench, server.port, flow)
 
 
-def _beside_liquibook(bench, flow):
+def _beside_liquibook(bench, flow, headline=False):
     ours, theirs = bench.medians(
         partial(_served, bench, flow), partial(seconds_to_run, *script("liquibook_peer", flow.path))
     )
     measured = f"{per_second(flow.lines, ours)}; liquibook {per_second(flow.lines, theirs)}"
-    bench.row(f"{flow.name} over the socket", measured, theirs / ours, at_least=12)
-    bench.throughputs["tradepit over the socket"] = flow.lines / ours
-    bench.throughputs["liquibook, in process"] = flow.lines / theirs
+    bench.row(f"the socket, on {flow.name}", measured, theirs / ours, 12 if headline else None)
+    if headline:
+        bench.throughputs["tradepit over the socket"] = flow.lines / ours
+        bench.throughputs["liquibook, in process"] = flow.lines / theirs
 
 
 def _with_page(bench, flow):
@@ -46,7 +50,9 @@ def _with_page(bench, flow):
             command = script("page", chromium, server.http_port)
             with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as page:
                 assert page.stdout.readline() == b"open\n"
-                return seconds_to_send(bench, server.port, flow)
+                seconds = seconds_to_send(bench, server.port, flow)
+            assert page.returncode == 0
+            return seconds
 
     if not (chromium := shutil.which("chromium")):
         bench.row("the same with HTTP on and a page connected", "chromium is absent")

@@ -1,4 +1,3 @@
-# Compiled by mypyc.
 """The one task that touches the exchange: run a batch, make it durable, then let it out."""
 
 import asyncio
