@@ -8,6 +8,7 @@ with sync_playwright() as playwright:
     page = playwright.chromium.launch(executable_path=sys.argv[1]).new_page()
     page.goto(f"http://127.0.0.1:{sys.argv[2]}/")
     page.get_by_text("Live", exact=True).wait_for()
+    page.wait_for_timeout(2000)  # the browser's own start would take the client's core
     print("open", flush=True)
     sys.stdin.read()
     page.locator("#tape li").first.wait_for()
