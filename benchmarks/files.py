@@ -1,6 +1,5 @@
 """`tradepit match`, whole process: beside liquibook, at start-up, and in each format."""
 
-import hashlib
 import sys
 from functools import partial
 
@@ -9,39 +8,27 @@ from benchmarks.harness import TRADEPIT, per_second, script, seconds_to_run
 
 
 def measure(bench):
-    _whole_process(bench, bench.flow())
+    _beside_liquibook(bench, bench.flow(), 15)
     for flow in filter(None, map(bench.flow, flows.SHORT)):
-        _short_flow(bench, flow)
+        _beside_liquibook(bench, flow)
+        _beside_liquibook(bench, flows.repeated(flow, 10))
     _start_up(bench)
     _formats(bench)
 
 
-def _whole_process(bench, flow):
-    ours, theirs = _both(bench, flow)
-    measured = f"{per_second(flow.lines, ours)}; liquibook {per_second(flow.lines, theirs)}"
-    bench.row(f"`match` on {flow.name}", measured, theirs / ours, at_least=15)
-    bench.throughputs["tradepit match"] = flow.lines / ours
-
-
-def _short_flow(bench, flow):
-    """Most of its time is Python's start, so it is also run ten times in one process."""
-    for file in (flow, flows.repeated(flow, 10)):
-        ours, theirs = _both(bench, file)
-        measured = f"{per_second(file.lines, ours)}; liquibook {per_second(file.lines, theirs)}"
-        bench.row(f"`match` on {file.name}", measured, theirs / ours)
-
-
-def _both(bench, flow):
+def _beside_liquibook(bench, flow, target=None):
     output, counted = bench.new_path(), bench.new_path()
-    seconds = bench.medians(
+    ours, theirs = bench.medians(
         partial(seconds_to_run, TRADEPIT, "match", flow.path, stdout=output),
         partial(seconds_to_run, *script("liquibook_peer", flow.path), stdout=counted),
     )
-    if flow.name in flows.SHA256:
-        assert hashlib.sha256(output.read_bytes()).hexdigest() == flows.SHA256[flow.name]
+    flow.check(output.read_bytes())
     if flow.name.startswith(tuple(flows.SHA256)):  # liquibook cannot follow all of our own flow
         assert output.read_bytes().count(b"T,") == int(counted.read_text())
-    return seconds
+    measured = f"{per_second(flow.lines, ours)}; liquibook {per_second(flow.lines, theirs)}"
+    bench.row(f"`match` on {flow.name}", measured, theirs / ours, at_least=target)
+    if target:
+        bench.throughputs["tradepit match"] = flow.lines / ours
 
 
 def _start_up(bench):

@@ -1,5 +1,6 @@
 """The order flows: known ones from beside the repository, or else one of our own."""
 
+import hashlib
 import lzma
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ SHA256 = {
     "nasdaq-aapl": "0c5baf3e0874e8f69641cfadad505b59e83096bf41ca3ddcfe80d04a4ad2cf43",
     "bitstamp-btcusd": "de8e06480bb7510d137b542aebc4e26297c7f84126931e7c084fce0f0a0baac1",
 }
-SHORT = ["nasdaq-aapl", "bitstamp-btcusd"]
+SHORT = ["nasdaq-aapl", "bitstamp-btcusd"]  # most of their time is Python's start
 
 
 @dataclass
@@ -21,6 +22,10 @@ class File:
     name: str
     path: Path
     lines: int
+
+    def check(self, output):
+        if self.name in SHA256:
+            assert hashlib.sha256(output).hexdigest() == SHA256[self.name], self.name
 
 
 def load(name, folder):

@@ -10,7 +10,7 @@ from benchmarks.harness import free_port, on_client_core, per_second, script, se
 
 
 def measure(bench):
-    _beside_liquibook(bench, bench.flow(), headline=True)
+    _beside_liquibook(bench, bench.flow(), 12)
     _with_page(bench, bench.flow())
     _with_journal(bench, bench.flow())
     for flow in filter(None, map(bench.flow, flows.SHORT)):
@@ -33,13 +33,13 @@ def _served(bench, flow, *flags):
         return seconds_to_send(bench, server.port, flow)
 
 
-def _beside_liquibook(bench, flow, headline=False):
+def _beside_liquibook(bench, flow, target=None):
     ours, theirs = bench.medians(
         partial(_served, bench, flow), partial(seconds_to_run, *script("liquibook_peer", flow.path))
     )
     measured = f"{per_second(flow.lines, ours)}; liquibook {per_second(flow.lines, theirs)}"
-    bench.row(f"the socket, on {flow.name}", measured, theirs / ours, 12 if headline else None)
-    if headline:
+    bench.row(f"the socket, on {flow.name}", measured, theirs / ours, at_least=target)
+    if target:
         bench.throughputs["tradepit over the socket"] = flow.lines / ours
         bench.throughputs["liquibook, in process"] = flow.lines / theirs
 

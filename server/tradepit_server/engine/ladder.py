@@ -49,7 +49,7 @@ class Ladder:
 
     def close(self, level: Level) -> None:
         """Take out a level that has emptied."""
-        if level.better is None:
+        if level.better is None:  # as in `_open`; a shared method would cost reference counts
             self.best = level.worse
         else:
             level.better.worse = level.worse

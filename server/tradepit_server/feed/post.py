@@ -122,7 +122,7 @@ class Outbox:
         if self.audience is not None:
             self.audience.stamp()
         elif self._owed:
-            return self.staged
+            return self.staged  # what `writer` would give, sooner
         return self.writer()
 
     def say(self, line: str) -> None:
