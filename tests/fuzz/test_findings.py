@@ -28,6 +28,14 @@ def test_a_waiting_stop_with_no_terms_is_damage():
         snapshot.restore(forged(owners=bytes([*guest, 1, *stop])))
 
 
+def test_an_id_that_is_stored_twice_is_damage():
+    guest, order = [1, 0, 0, 0, 0, 0, 0], [0, 1, 0, 1, 2, 0]
+    with pytest.raises(BadRecord, match="order 1 is stored twice"):
+        snapshot.restore(forged(owners=bytes([*guest, 2, *order, *order])))
+    with pytest.raises(BadRecord, match="owner 1 is stored twice"):
+        snapshot.restore(forged(owners=bytes([*guest, 0, *guest, 0])))
+
+
 @pytest.mark.parametrize("count", [-1, 2**63])
 def test_a_count_that_compiled_code_cannot_hold_is_damage(count):
     with pytest.raises(BadRecord, match="last_order_id"):

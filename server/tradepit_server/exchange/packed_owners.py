@@ -69,6 +69,8 @@ def _pack_owner(write: RecordWriter, owner: Owner) -> None:
 
 def _unpack_owner(read: RecordReader, exchange: Exchange) -> Owner:
     owner = Owner(read.number(), read.text())
+    if owner.id in exchange.engine.register.owners:
+        raise BadRecord(f"owner {owner.id} is stored twice")
     exchange.engine.register.owners[owner.id] = owner
     inbox = Inbox() if owner.guest else exchange.account(owner.name)
     inbox.own(owner)
@@ -106,6 +108,8 @@ def _unpack_order(
     read: RecordReader, engine: Engine, owner: Owner, resting: list[tuple[Order, i64]]
 ) -> None:
     flags, order_id = read.number(), read.number()
+    if engine.by_id(order_id) is not None:
+        raise BadRecord(f"order {order_id} is stored twice")
     ref: i64 = read.number() if flags & HAS_REF else NO_REF
     position = owner.position(read.within(0, len(engine.books)))
     side = engine.books[position.instrument].side(flags & BUY != 0)
