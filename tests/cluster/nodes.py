@@ -11,6 +11,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import sysconfig
 import time
 from pathlib import Path
@@ -19,6 +20,8 @@ import nats
 
 CONFIG = Path(__file__).parents[2] / "examples" / "nats.conf"
 PATIENCE_S = 90
+NEWEST = shutil.which("nats-server", path=sysconfig.get_path("scripts")) or "nats-server"
+OLDEST = Path(sys.prefix, "oldest-nats", "bin", "nats-server")  # `make test` installs it
 
 
 def spare_ports(count):
@@ -45,19 +48,19 @@ def until(condition, what):
 
 
 class Node:
-    def __init__(self, name, folder, port, flags):
+    def __init__(self, name, folder, port, flags, program):
         self.name, self.port = name, port
         self.url = f"nats://127.0.0.1:{port}"
         self.store = folder / name
         self.process = None
+        self._program = program
         self._log = folder / f"{name}.log"
         self._flags = [*flags, "-n", name, "-a", "127.0.0.1", "-p", port, "-sd", self.store]
 
     def start(self):
-        program = shutil.which("nats-server", path=sysconfig.get_path("scripts")) or "nats-server"
         self._log.write_text("")
         with self._log.open("a") as log:
-            self.process = subprocess.Popen([program, *map(str, self._flags)], stderr=log)
+            self.process = subprocess.Popen([self._program, *map(str, self._flags)], stderr=log)
         until(lambda: "Server is ready" in self._log.read_text() or not self.alive(), self.name)
         assert self.alive(), self._log.read_text()
 
@@ -73,7 +76,7 @@ class Node:
 class Nats:
     """`settings` are added to the example config. Leaving the block kills the nodes."""
 
-    def __init__(self, folder, size=3, settings=""):
+    def __init__(self, folder, size=3, settings="", program=NEWEST):
         folder.mkdir(parents=True, exist_ok=True)
         config = folder / "nats.conf"
         config.write_text(CONFIG.read_text() + settings)
@@ -85,7 +88,7 @@ class Nats:
             if size > 1:
                 flags += ["--cluster_name", "tradepit", "--cluster", route]
                 flags += ["--routes", ",".join(routes)]
-            self.nodes.append(Node(f"nats{n + 1}", folder, ports[n], flags))
+            self.nodes.append(Node(f"nats{n + 1}", folder, ports[n], flags, program))
         self.urls = ",".join(node.url for node in self.nodes)
 
     def __enter__(self):

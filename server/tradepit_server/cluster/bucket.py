@@ -47,9 +47,8 @@ class Bucket:
                 chunk = await js.get_msg(stream, 1, f"$O.{bucket}.C.{info.nuid}", next=True)
             except NotFoundError:
                 return  # the next trim covers it
-            await js.purge_stream(self._names.stream, seq=number)
-            if chunk.seq:  # without one, NATS would purge everything
-                await js.purge_stream(stream, seq=chunk.seq)
+            await _purge_before(js, self._names.stream, number)
+            await _purge_before(js, stream, chunk.seq or 0)
 
     @asynccontextmanager
     async def _jetstream(self) -> AsyncIterator[JetStreamContext]:
@@ -60,3 +59,9 @@ class Bucket:
                 yield client.jetstream()
         finally:
             await connection.close()
+
+
+async def _purge_before(js: JetStreamContext, stream: str, sequence: int) -> None:
+    """NATS takes a sequence of 0, and in many versions one of 1,, to mean the whole stream."""
+    if sequence > 1:
+        await js.purge_stream(stream, seq=sequence)

@@ -1,0 +1,45 @@
+"""The exchange outlives every trim, on the oldest NATS that the manual allows and on the newest."""
+
+import pytest
+
+from tests.cluster.nodes import NEWEST, OLDEST, Nats, until
+from tests.cluster.servers import Servers
+
+CONFIG = "[journal]\nsnapshot_every_bytes = 65536\n"
+
+
+@pytest.fixture(params=[OLDEST, NEWEST], ids=["oldest", "newest"])
+def servers(request, tmp_path):
+    if request.param == OLDEST and not OLDEST.exists():
+        pytest.skip("the oldest NATS is not installed; `make test` installs it")
+    with Nats(tmp_path, program=request.param) as nats, Servers(tmp_path, nats, CONFIG) as servers:
+        yield servers
+
+
+def test_three_snapshots_with_restarts_and_an_outage_lose_nothing(servers):
+    nats, stream = servers.nats, servers.stream
+    told = []
+
+    def start():
+        server = servers.start()
+        peer = server.connect()
+        assert peer.ask("LOGIN,desk,from=1")[1:] == told
+        assert len(peer.ask("ORDERS")) == len(told) + 1
+        return server, peer
+
+    for snapshot in (1, 2, 3, 4):
+        server, peer = start()
+        first = nats.state(stream)["first_seq"]
+        stored = nats.state(f"OBJ_{stream}")["last_seq"]
+        while nats.state(f"OBJ_{stream}")["last_seq"] == stored:
+            for _ in range(20):
+                told += peer.ask("buy 1 1")
+        if snapshot == 1:
+            told += [line for _ in range(20) for line in peer.ask("buy 1 1")]  # the log names it
+        else:
+            until(lambda first=first: nats.state(stream)["first_seq"] > first, "a trim")
+        assert server.stop() == 0
+        if snapshot == 2:
+            nats.stop()
+            nats.start()
+    start()
