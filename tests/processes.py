@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.first_release import first_release_environment
+
 ROOT = Path(__file__).parent.parent
 TRADEPIT = [sys.executable, "-m", "tradepit_server"]
 PATIENCE_S = 60
@@ -31,7 +33,9 @@ def tradepit(*words, **options):
 class ServerProcess:
     """`tradepit serve` on a free port, without HTTP unless `--http-port` is among the flags."""
 
-    def __init__(self, folder, *flags, config=None, **options):
+    def __init__(self, folder, *flags, config=None, first_release=False, **options):
+        if first_release:
+            options["env"] = first_release_environment(options.get("env"))
         flags = [str(flag) for flag in flags]
         if config is not None:
             folder.mkdir(parents=True, exist_ok=True)
