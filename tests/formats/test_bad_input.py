@@ -6,8 +6,8 @@ import random
 import pytest
 
 from tests.formats.samples import HEADERS, ROWS, save
+from tradepit_files.settings import SAMPLES
 from tradepit_protocol import build
-from tradepit_protocol.formats.settings import SAMPLES
 
 EMPTY_GZIP = gzip.compress(b"", mtime=0)  # it is in a test's name, which every worker must share
 BAD_ROWS = {
@@ -106,7 +106,7 @@ def test_the_limit_on_lines_above_the_first_order(match):
 @pytest.mark.skipif(build.COMPILED, reason="compiled code has the limit built in")
 @pytest.mark.parametrize("name", ["depth", "frames"])
 def test_the_limit_on_rows_that_are_sorted(match, monkeypatch, name):
-    monkeypatch.setattr("tradepit_protocol.formats.timed.MAX_ROWS", 3)
+    monkeypatch.setattr("tradepit_files.timed.MAX_ROWS", 3)
     status, _, [error] = match(save(name))
     assert status == 1 and "up to 3 rows" in error
 

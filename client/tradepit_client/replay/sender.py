@@ -7,6 +7,7 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from tradepit_client.replay.tickets import BARRIER, COMPLAINT, Step, Ticket, Tickets
+from tradepit_files.base import MATCH, Format, bad_row
 from tradepit_protocol.commands import (
     AMEND,
     ANY_INSTRUMENT,
@@ -22,7 +23,6 @@ from tradepit_protocol.commands import (
     price_word,
 )
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.formats.base import MATCH, Format, bad_row
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
 from tradepit_protocol.numbers import write_int, write_quantity
 from tradepit_protocol.options import options_text

@@ -5,9 +5,9 @@ from typing import final
 
 from mypy_extensions import i64
 
+from tradepit_files.base import Format
 from tradepit_protocol.commands import AMEND, ORDER, Command
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.formats.base import Format
 from tradepit_protocol.instruments import Instrument
 
 

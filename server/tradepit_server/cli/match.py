@@ -3,10 +3,10 @@
 import argparse
 import os
 
+from tradepit_files.opening import OrderFile
+from tradepit_files.output import Output
+from tradepit_files.source import Source
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.formats.opening import OrderFile
-from tradepit_protocol.formats.output import Output
-from tradepit_protocol.formats.source import Source
 from tradepit_server.cli import order_file
 from tradepit_server.offline.runner import Runner
 

@@ -10,10 +10,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from io import FileIO
 from typing import BinaryIO
 
+from tradepit_files.opening import OrderFile
+from tradepit_files.output import Output, Stopped
+from tradepit_files.settings import SAMPLES, Settings
 from tradepit_protocol.errors import Failure
-from tradepit_protocol.formats.opening import OrderFile
-from tradepit_protocol.formats.output import Output, Stopped
-from tradepit_protocol.formats.settings import SAMPLES, Settings
 from tradepit_protocol.numbers import MAX_DECIMALS
 from tradepit_server.cli.whole_number import whole_number
 

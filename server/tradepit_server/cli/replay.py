@@ -12,11 +12,11 @@ from tradepit_client.questions import ask, ask_listings
 from tradepit_client.replay.fit import UNNAMED, check_fit, symbol_for_unnamed
 from tradepit_client.replay.session import Session, is_fresh
 from tradepit_client.replay.survey import Need, Survey
+from tradepit_files.opening import OrderFile
+from tradepit_files.progress import Bar
+from tradepit_files.settings import Settings
+from tradepit_files.source import Source
 from tradepit_protocol.errors import Failure
-from tradepit_protocol.formats.opening import OrderFile
-from tradepit_protocol.formats.progress import Bar
-from tradepit_protocol.formats.settings import Settings
-from tradepit_protocol.formats.source import Source
 from tradepit_server.cli import order_file, remote
 from tradepit_server.cli.loop import run_loop
 

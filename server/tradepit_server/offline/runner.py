@@ -5,8 +5,8 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
+from tradepit_files.base import MATCH, Format
 from tradepit_protocol.commands import AMEND, CANCEL, CANCEL_ALL, NO_REF, ORDER, Command
-from tradepit_protocol.formats.base import MATCH, Format
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.engine import Engine
 from tradepit_server.engine.level import Level

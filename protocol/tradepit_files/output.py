@@ -6,9 +6,9 @@ from typing import BinaryIO
 
 from librt.strings import BytesWriter
 
+from tradepit_files.opening import OrderFile
+from tradepit_files.progress import Bar
 from tradepit_protocol.errors import Failure
-from tradepit_protocol.formats.opening import OrderFile
-from tradepit_protocol.formats.progress import Bar
 
 
 class Stopped(Exception):

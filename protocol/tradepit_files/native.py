@@ -6,9 +6,9 @@ from typing import final
 
 from mypy_extensions import i64
 
+from tradepit_files.base import Format, bad_row
 from tradepit_protocol.errors import UnknownSymbol
 from tradepit_protocol.fields import Fields
-from tradepit_protocol.formats.base import Format, bad_row
 from tradepit_protocol.grammar import read_comma_form
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.reports import write_cancelled, write_trade

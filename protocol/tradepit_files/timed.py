@@ -6,10 +6,10 @@ from typing import Final, final
 
 from mypy_extensions import i64, mypyc_attr
 
+from tradepit_files.base import Format
 from tradepit_protocol.commands import ORDER
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.fields import Fields, is_digit
-from tradepit_protocol.formats.base import Format
 
 MAX_ROWS: Final = 5_000_000
 _SECOND_NS: Final = 1_000_000_000

@@ -7,8 +7,8 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64, mypyc_attr, u8
 
+from tradepit_files.base import Format, bad_row, expect_end, read_amount, read_choice
 from tradepit_protocol.fields import Fields
-from tradepit_protocol.formats.base import Format, bad_row, expect_end, read_amount, read_choice
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import write_int
 from tradepit_protocol.reports import comma, end_line, write_name

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Callable, Iterator
 
+from tradepit_files.amounts import Amounts
+from tradepit_files.base import bad_row
+from tradepit_files.layout import Layout, split, split_again
+from tradepit_files.settings import Settings
+from tradepit_files.shapes import fold, is_number
+from tradepit_files.stamps import Stamps
 from tradepit_protocol.errors import Failure, Rejected
-from tradepit_protocol.formats.amounts import Amounts
-from tradepit_protocol.formats.base import bad_row
-from tradepit_protocol.formats.layout import Layout, split, split_again
-from tradepit_protocol.formats.settings import Settings
-from tradepit_protocol.formats.shapes import fold, is_number
-from tradepit_protocol.formats.stamps import Stamps
 
 _SIDES = {
     "side": {"buy": "b", "sell": "s"},

@@ -7,10 +7,10 @@ from typing import final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
+from tradepit_files.base import SUMMARY, bad_row, expect_end, read_amount, read_choice
+from tradepit_files.timed import Timed
 from tradepit_protocol.commands import BEST, MARKET, ORDER
 from tradepit_protocol.fields import Fields
-from tradepit_protocol.formats.base import SUMMARY, bad_row, expect_end, read_amount, read_choice
-from tradepit_protocol.formats.timed import Timed
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import MALFORMED, write_price, write_quantity
 from tradepit_protocol.reports import comma, end_line, write_name

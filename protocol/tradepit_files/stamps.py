@@ -3,8 +3,8 @@
 import re
 from datetime import datetime, timedelta
 
+from tradepit_files.base import bad_row
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.formats.base import bad_row
 
 _STAMP = re.compile(
     r"(?:(?P<date>\w.*?),?[ t_-]+)??(?P<hour>\d\d?):(?P<minute>\d\d)"

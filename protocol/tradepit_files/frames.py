@@ -7,9 +7,7 @@ from typing import final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
-from tradepit_protocol.commands import CANCEL_ALL, ORDER
-from tradepit_protocol.fields import Fields
-from tradepit_protocol.formats.base import (
+from tradepit_files.base import (
     MATCH,
     SUMMARY,
     bad_row,
@@ -17,7 +15,9 @@ from tradepit_protocol.formats.base import (
     read_amount,
     read_choice,
 )
-from tradepit_protocol.formats.timed import Timed
+from tradepit_files.timed import Timed
+from tradepit_protocol.commands import CANCEL_ALL, ORDER
+from tradepit_protocol.fields import Fields
 from tradepit_protocol.instruments import NAME_RULE, Instrument, is_name
 from tradepit_protocol.numbers import write_int, write_quantity
 from tradepit_protocol.reports import end_line

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import islice
 
+from tradepit_files.base import bad_row, is_comment
+from tradepit_files.settings import SAMPLES
+from tradepit_files.shapes import SHAPES, WORD_TYPES, Shape, fold, is_number
 from tradepit_protocol.errors import Failure, Rejected
-from tradepit_protocol.formats.base import bad_row, is_comment
-from tradepit_protocol.formats.settings import SAMPLES
-from tradepit_protocol.formats.shapes import SHAPES, WORD_TYPES, Shape, fold, is_number
 from tradepit_protocol.lines import MAX_LINE_BYTES
 
 SAMPLE_ROWS = 1000

@@ -7,10 +7,10 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64, u8
 
+from tradepit_files.base import Format, bad_row
 from tradepit_protocol.commands import ORDER
 from tradepit_protocol.errors import UnknownSymbol
 from tradepit_protocol.fields import Fields
-from tradepit_protocol.formats.base import Format, bad_row
 from tradepit_protocol.grammar import read_word_form
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import write_int

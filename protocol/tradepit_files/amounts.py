@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from tradepit_protocol.formats.base import bad_row
+from tradepit_files.base import bad_row
 
 _NUMBER = re.compile(r"\+?([\d.,' ]*\d[.,]?)(?:e([+-]?\d{1,2}))?", re.ASCII)
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")

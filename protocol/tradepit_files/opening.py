@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import TYPE_CHECKING
 
+from tradepit_files.base import Format, is_comment
+from tradepit_files.native import Native
+from tradepit_files.settings import Settings
+from tradepit_files.source import Source
 from tradepit_protocol.errors import Failure
-from tradepit_protocol.formats.base import Format, is_comment
-from tradepit_protocol.formats.native import Native
-from tradepit_protocol.formats.settings import Settings
-from tradepit_protocol.formats.source import Source
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
 
 if TYPE_CHECKING:
-    from tradepit_protocol.formats.tidy import Tidier
+    from tradepit_files.tidy import Tidier
 
 MAX_HEADING_LINES = 1000
 
@@ -75,15 +75,15 @@ class OrderFile:
 
     def _tidy_native(self, row: bytes) -> tuple[bytes, bytes]:
         if self._tidier is None:
-            from tradepit_protocol.formats.layout import plain_layout
-            from tradepit_protocol.formats.tidy import Tidier
+            from tradepit_files.layout import plain_layout
+            from tradepit_files.tidy import Tidier
 
             self._tidier = Tidier(plain_layout("native"), self._settings)
         return self._tidier.tidy(row)
 
     def _recognise(self, blocks: Iterator[bytes]) -> None:
-        from tradepit_protocol.formats.layout import explain_unknown, find_layout, plain_layout
-        from tradepit_protocol.formats.tidy import Tidier
+        from tradepit_files.layout import explain_unknown, find_layout, plain_layout
+        from tradepit_files.tidy import Tidier
 
         settings = self._settings
         while True:
@@ -103,10 +103,10 @@ class OrderFile:
         self.format.try_clean = tidier.clean_rows_are_safe()
 
     def _make_format(self, tidier: Tidier) -> Format:
-        from tradepit_protocol.formats.depth import Depth
-        from tradepit_protocol.formats.frames import Frames
-        from tradepit_protocol.formats.ladder import Ladder
-        from tradepit_protocol.formats.words import Words
+        from tradepit_files.depth import Depth
+        from tradepit_files.frames import Frames
+        from tradepit_files.ladder import Ladder
+        from tradepit_files.words import Words
 
         tidy, stamps, settings = tidier.tidy, tidier.stamps, self._settings
         instrument_for = self._instrument_for
