@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tests.processes import ROOT
-from tradepit_client.load.flow import Flow, Market
 from tradepit_protocol.instruments import Instrument
+from tradepit_tools.load.flow import Flow, Market
 
 SHA256 = {
     "bench-normal": "bac718f38a09a5864077041e5a0863511fb679c9899868bd44d78a3e28f51b97",

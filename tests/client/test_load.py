@@ -10,13 +10,13 @@ import pytest
 
 from tests.processes import TRADEPIT, tradepit
 from tradepit_client.link import Address, Target, open_link
-from tradepit_client.load.driver import Driver, Plan, Timing, generator_limited
-from tradepit_client.load.flow import Flow, Market
-from tradepit_client.load.sender import FULL, Sender
-from tradepit_client.load.tally import EVERY_LINE, GUEST_ANSWERS, Durations, Tally, Window
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import Instrument
 from tradepit_server.cli.load import _notes
+from tradepit_tools.load.driver import Driver, Plan, Timing, generator_limited
+from tradepit_tools.load.flow import Flow, Market
+from tradepit_tools.load.sender import FULL, Sender
+from tradepit_tools.load.tally import EVERY_LINE, GUEST_ANSWERS, Durations, Tally, Window
 
 
 def flow(**options):

@@ -7,8 +7,8 @@ from rich.console import Console
 
 from tests.processes import TRADEPIT, tradepit
 from tradepit_client.link import Address, Target
-from tradepit_client.watch.market import Market
-from tradepit_client.watch.view import draw
+from tradepit_tools.watch.market import Market
+from tradepit_tools.watch.view import draw
 
 MARKET = ["buy 1500 99.5", "buy 5 99", "sell 7 100.25", "sell 3 101", "sell 2 99.5", "buy 1 101"]
 

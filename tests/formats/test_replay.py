@@ -10,8 +10,8 @@ import pytest
 
 from tests.formats.samples import ROWS, everything_at_once, save
 from tests.processes import TRADEPIT, tradepit
-from tradepit_client.questions import ask
-from tradepit_client.replay import session
+from tradepit_tools.questions import ask
+from tradepit_tools.replay import session
 
 
 def instrument(symbol, prices=2, quantities=0, more=""):

@@ -5,9 +5,9 @@ from contextlib import suppress
 
 from rich.console import Console
 
-from tradepit_client.watch.run import watch
 from tradepit_server.cli import remote
 from tradepit_server.cli.loop import run_loop
+from tradepit_tools.watch.run import watch
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

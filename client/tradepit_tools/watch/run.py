@@ -8,9 +8,9 @@ from rich.live import Live
 
 from tradepit_client.errors import ConnectionLost
 from tradepit_client.link import Target
-from tradepit_client.watch.market import Market
-from tradepit_client.watch.view import draw, draw_once
 from tradepit_protocol.errors import Failure, Rejected
+from tradepit_tools.watch.market import Market
+from tradepit_tools.watch.view import draw, draw_once
 
 FRAME_S = 0.1
 RETRY_S = 1.0

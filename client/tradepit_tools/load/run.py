@@ -4,13 +4,13 @@ import asyncio
 from decimal import Decimal
 
 from tradepit_client.link import Link, Target, open_link
-from tradepit_client.load.driver import Driver, Plan, Timing
-from tradepit_client.load.flow import Flow, Market
-from tradepit_client.load.tally import GUEST_ANSWERS, MARKED_ANSWERS
-from tradepit_client.questions import ask, ask_listings, first_ref
 from tradepit_protocol.answers import settings
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.values import Book
+from tradepit_tools.load.driver import Driver, Plan, Timing
+from tradepit_tools.load.flow import Flow, Market
+from tradepit_tools.load.tally import GUEST_ANSWERS, MARKED_ANSWERS
+from tradepit_tools.questions import ask, ask_listings, first_ref
 
 MAX_MARKETS = 100
 MOVES_PER_SECOND = 20

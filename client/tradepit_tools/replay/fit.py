@@ -1,9 +1,9 @@
 """Whether a server's instruments can carry a file, and if not, the config that would."""
 
-from tradepit_client.questions import Listing
-from tradepit_client.replay.survey import Need
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
+from tradepit_tools.questions import Listing
+from tradepit_tools.replay.survey import Need
 
 UNNAMED = "ROWS.WITH.NO.SYMBOL"  # the first instrument during the survey, to tell it from APPLES
 

@@ -10,9 +10,9 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from tradepit_client.watch.market import Market
 from tradepit_protocol.answers import printable
 from tradepit_protocol.values import Book, Level, Trade
+from tradepit_tools.watch.market import Market
 
 BUY, SELL = "green", "red"
 TAPE_NEEDS_COLUMNS = 78

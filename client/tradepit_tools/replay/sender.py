@@ -6,7 +6,6 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
-from tradepit_client.replay.tickets import BARRIER, COMPLAINT, Step, Ticket, Tickets
 from tradepit_files.base import MATCH, Format, bad_row
 from tradepit_protocol.commands import (
     AMEND,
@@ -27,6 +26,7 @@ from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
 from tradepit_protocol.numbers import write_int, write_quantity
 from tradepit_protocol.options import options_text
 from tradepit_protocol.reports import comma, end_line, write_amounts, write_side
+from tradepit_tools.replay.tickets import BARRIER, COMPLAINT, Step, Ticket, Tickets
 
 # Why `fill` returns.
 HUNGRY: Final = 0  # the format must be fed

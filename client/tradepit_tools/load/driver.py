@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from hdrh.histogram import HdrHistogram  # type: ignore[import-untyped]
 
 from tradepit_client.link import Link
-from tradepit_client.load.flow import Flow
-from tradepit_client.load.sender import FULL, Sender
-from tradepit_client.load.tally import Durations, Tally, Window
-from tradepit_client.questions import PATIENCE_S, silence
 from tradepit_protocol.answers import printable
 from tradepit_protocol.errors import Failure
+from tradepit_tools.load.flow import Flow
+from tradepit_tools.load.sender import FULL, Sender
+from tradepit_tools.load.tally import Durations, Tally, Window
+from tradepit_tools.questions import PATIENCE_S, silence
 
 _SPIN_NS = 1_500_000  # timers move in milliseconds, so the end of a wait is spent polling
 _LONGEST_NS = 86_400 * 10**9
