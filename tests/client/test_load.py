@@ -1,6 +1,7 @@
 import asyncio
 import json
 import os
+import random
 import signal
 import subprocess
 from collections import Counter
@@ -83,6 +84,18 @@ def test_durations_keep_three_digits(duration_ns):
     durations = Durations()
     durations.add(duration_ns, 3)
     assert durations.counted() == [(pytest.approx(duration_ns, rel=0.001), 3)]
+
+
+@pytest.mark.parametrize("count", [1, 2, 1000, 12_345])
+def test_percentiles_agree_with_a_sorted_list_to_three_digits(count):
+    dice, durations = random.Random(count), Durations()
+    assert set(durations.percentiles_us().values()) == {0}
+    times_ns = sorted(int(10 ** dice.uniform(6, 12)) for _ in range(count))
+    for time_ns in times_ns:
+        durations.add(time_ns, 1)
+    ranks = {"p50": 500, "p99": 990, "p99.9": 999, "max": 1000}
+    exact = {name: times_ns[(count * rank - 1) // 1000] / 1000 for name, rank in ranks.items()}
+    assert durations.percentiles_us() == pytest.approx(exact, rel=0.001, abs=0.1)
 
 
 def test_when_the_generator_is_called_the_limit():

@@ -5,19 +5,15 @@ import math
 import time
 from dataclasses import dataclass
 
-from hdrh.histogram import HdrHistogram  # type: ignore[import-untyped]
-
 from tradepit_client.link import Link
 from tradepit_protocol.answers import printable
 from tradepit_protocol.errors import Failure
 from tradepit_tools.load.flow import Flow
 from tradepit_tools.load.sender import FULL, Sender
-from tradepit_tools.load.tally import Durations, Tally, Window
+from tradepit_tools.load.tally import Tally, Window
 from tradepit_tools.questions import PATIENCE_S, silence
 
 _SPIN_NS = 1_500_000  # timers move in milliseconds, so the end of a wait is spent polling
-_LONGEST_NS = 86_400 * 10**9
-_PERCENTILES = {"p50": 50.0, "p99": 99.0, "p99.9": 99.9, "max": 100.0}
 
 
 @dataclass(frozen=True)
@@ -122,8 +118,8 @@ class Driver:
     def _timing(self, cpu_s: float) -> Timing:
         tally = self._tally
         seconds = max(int(tally.last_answer_ns - self._sender.start_ns), 1) / 1e9
-        latency_us = _percentiles(tally.latency)
-        lag_us = _percentiles(self._sender.lag) if self._plan.rate else None
+        latency_us = tally.latency.percentiles_us()
+        lag_us = self._sender.lag.percentiles_us() if self._plan.rate else None
         cpu = min(cpu_s / seconds, 1.0)
         return Timing(
             commands=tally.answered,
@@ -170,11 +166,3 @@ class _Loan(asyncio.Protocol):
     def connection_lost(self, error: Exception | None) -> None:
         self._owner.connection_lost(error)
         self._driver.fail(Failure(f"{self._link.address} closed the connection"))
-
-
-def _percentiles(durations: Durations) -> dict[str, float]:
-    histogram = HdrHistogram(1, _LONGEST_NS, 3)
-    for duration_ns, count in durations.counted():
-        histogram.record_value(min(duration_ns, _LONGEST_NS), count)
-    found_ns = histogram.get_percentile_to_value_dict(list(_PERCENTILES.values()))
-    return {name: round(found_ns.get(at, 0) / 1000, 1) for name, at in _PERCENTILES.items()}

@@ -14,13 +14,14 @@ GUEST_ANSWERS: Final = b"AXUIR"
 MARKED_ANSWERS: Final = b"="  # an account also hears what its other connections cause
 EVERY_LINE: Final = bytes(range(256))  # for an echo server
 
-_BITS: Final = 11  # that are kept of a duration: three digits, as the histogram has
+_PERCENTILES: Final = {"p50": 500, "p99": 990, "p99.9": 999, "max": 1000}  # in thousandths
+_BITS: Final = 11  # A duration keeps this many leading bits, so it is right to one part in 1,024.
 _MOST_SHIFTS: Final = 64 - _BITS
 
 
 @final
 class Durations:
-    """Counts for a histogram, which is Python and too slow to hear of each duration."""
+    """A histogram of fixed size that keeps three significant digits of any duration."""
 
     def __init__(self) -> None:
         self._counts = vec[i64]([0] * (_MOST_SHIFTS << _BITS))
@@ -40,6 +41,19 @@ class Durations:
             for at in range(len(self._counts))
             if self._counts[at] != 0
         ]
+
+    def percentiles_us(self) -> dict[str, float]:
+        """Each is the shortest duration that at least its share of all did not exceed."""
+        counted = self.counted()
+        total = sum(count for _, count in counted)
+        found = dict.fromkeys(_PERCENTILES, 0.0)
+        shorter = 0
+        for duration_ns, count in counted:
+            for name, thousandths in _PERCENTILES.items():
+                if shorter * 1000 < total * thousandths:
+                    found[name] = round(duration_ns / 1000, 1)
+            shorter += count
+        return found
 
 
 @final
