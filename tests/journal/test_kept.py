@@ -1,11 +1,13 @@
 """Every data folder that a release has written opens in every later one."""
 
+import shutil
 from pathlib import Path
 
 import pytest
 
 from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.keep import answers, files_in
+from tests.processes import tradepit
 from tradepit_server.exchange.envelope import FORMAT
 from tradepit_server.journal.dump import command_lines
 from tradepit_server.journal.folder import Folder
@@ -21,6 +23,23 @@ async def test_it_opens_and_gives_the_same_answers(version, removed):
     files = {n: data for n, data in files_in(home / "data").items() if not n.endswith(removed)}
     verify(Folder(FaultyDisk(contents=files)))
     assert await answers(files) == (home / "answers.txt").read_text().splitlines()
+
+
+def test_a_killed_folder_of_the_first_release_replays_by_its_rules_and_trades_on(serve, tmp_path):
+    """Its journal has an auction that printed at 100, and an oco with an order that had traded."""
+    home, data = KEPT / "format-1-killed", tmp_path / "data"
+    shutil.copytree(home / "data", data)
+    assert tradepit("journal", "verify", data).returncode == 0
+    server = serve("--data", data)
+    ann, bob = server.connect(), server.connect()
+    queries = ("ORDERS", "POSITIONS", "BOOK")
+    told = ann.ask("LOGIN,ann,from=1", *queries) + bob.ask("LOGIN,bob,from=1", *queries)
+    told = [line.partition(",history=")[0] for line in told]
+    assert told == (home / "answers.txt").read_text().splitlines()
+
+    assert bob.ask("O,4,S,1,105") == ["A,4,6", "T,3,B,1,6,1,105.0"]
+    server.kill()
+    assert tradepit("journal", "verify", data).returncode == 0
 
 
 def test_a_dump_shows_every_kind_of_record_and_every_option():
