@@ -1,8 +1,10 @@
 """Halts, auctions and batches."""
 
+from contextlib import closing
+
 import pytest
 
-from tests.engine.pair import play
+from tests.engine.pair import FRUIT, Pair, play
 
 
 def test_a_halt_takes_only_cancels():
@@ -56,6 +58,22 @@ def test_then_the_price_nearest_the_last_trade_then_the_lowest(last, price):
     """)
 
 
+@pytest.mark.parametrize(
+    ("orders", "price"),
+    [
+        (["buy 20 105", "sell 10 100"], "105.0"),
+        (["buy 10 105", "sell 20 100"], "100.0"),
+        (["buy 400 202", "buy 200 201", "sell 300 199", "sell 200 198"], "201.0"),
+    ],
+)
+def test_an_auctions_price_moves_towards_the_side_that_is_left_over(orders, price):
+    with closing(Pair(FRUIT)) as pair:
+        for line in ["AUCTION,APPLES", *orders]:
+            pair.do("send", "a", line)
+        trades = pair.do("send", "a", "OPEN,APPLES")[1:]
+    assert {trade.line.split(",")[-1] for trade in trades} == {price}
+
+
 def test_in_an_auction_nothing_trades_on_arrival():
     play("""
         a: AUCTION,APPLES  => OK
@@ -88,7 +106,7 @@ def test_an_uncross_honours_stp_and_repeats_until_nothing_is_crossed():
         a: sell 5 10                 => A,,1
         a: buy 5 12 stp=resting      => A,,2
         b: sell 1 11                 => A,,3
-        a: OPEN,APPLES               => OK | D,1,5,self-trade | T,1,B,2,3,1,11.0
+        a: OPEN,APPLES               => OK | D,1,5,self-trade | T,1,B,2,3,1,12.0
     """)
 
 

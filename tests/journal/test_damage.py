@@ -166,11 +166,11 @@ async def test_a_file_of_another_exchange_is_refused():
 async def test_a_newer_format_is_refused_and_never_repaired(monkeypatch):
     files, _ = await traded(1)
     with monkeypatch.context() as newer:
-        newer.setattr(envelope, "FORMAT", 2)
+        newer.setattr(envelope, "FORMAT", 3)
         later, _ = await traded(1)
     for name in without(files, named(files, "archive")[-1]):
         mixed = {**files, name: later[name]}
-        assert f"{name}: it has format 2 and this release reads 1; upgrade" in str(refusal(mixed))
+        assert f"{name}: it has format 3 and this release reads 2; upgrade" in str(refusal(mixed))
         with pytest.raises(Failure, match="upgrade tradepit"):
             repaired(mixed)
 
@@ -182,7 +182,7 @@ async def test_a_newer_format_is_refused_and_never_repaired(monkeypatch):
         (0, [records.SENDER, 1, records.CANCEL, 99], 1, "a command names an order that is not"),
         (0, [records.START, 99, 0], 1, "it was matched by newer rules; upgrade"),
         (0, [99], 1, "it has a record of the unknown kind 99; upgrade"),
-        (0, [], 2, "it has format 2"),
+        (0, [], 3, "it has format 3"),
     ],
 )
 async def test_a_whole_last_batch_that_does_not_replay_is_no_torn_tail(

@@ -162,13 +162,19 @@ class Market:
     def auction(self, book):
         """The price and volume of an uncross, by trying every order's price."""
         bids, asks = self.queue(book, "B"), self.queue(book, "S")
-        choices = []
+        surpluses, merits = {}, {}
         for price in {order.price for order in bids + asks}:
             demand = sum(bid.quantity for bid in bids if bid.accepts(price))
             supply = sum(ask.quantity for ask in asks if ask.accepts(price))
-            distance = abs(price - book.last) if book.last else 0
-            choices.append((-min(demand, supply), abs(demand - supply), distance, price))
-        return min(choices)[-1], -min(choices)[0]
+            surpluses[price] = demand - supply
+            merits[price] = (min(demand, supply), -abs(demand - supply))
+        best = max(merits.values())
+        prices = sorted(price for price in merits if merits[price] == best)
+        if all(surpluses[price] > 0 for price in prices):
+            return prices[-1], best[0]
+        if all(surpluses[price] < 0 for price in prices):
+            return prices[0], best[0]
+        return min(prices, key=lambda price: abs(price - book.last)), best[0]
 
     def cancel(self, order, sender):
         self.tell(f"X,{order.id}", order.owner, sender)

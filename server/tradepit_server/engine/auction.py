@@ -6,8 +6,13 @@ from mypy_extensions import i64
 from tradepit_server.engine.book import Book
 
 
-def auction_price(book: Book) -> i64:
-    """Most volume, then least surplus, then nearest the last trade, then lowest. 0: no cross."""
+def auction_price(book: Book, by_pressure: bool = True) -> i64:
+    """The price that trades the most and leaves the least surplus, or 0 if nothing crosses.
+
+    Of several such prices it is the highest if all leave buyers over, and the lowest if all leave
+    sellers over. Otherwise it is the one nearest the last trade, and then the lowest. Rules 1 did
+    not look at the side of the surplus, so their records replay without `by_pressure`.
+    """
     bid, ask = book.bids.ladder.best, book.asks.ladder.best
     if bid is None or ask is None or bid.price < ask.price:
         return 0
@@ -15,23 +20,24 @@ def auction_price(book: Book) -> i64:
         bid = bid.worse
     demand = book.bids.ladder.quantity_from(bid.rank)
     supply: i64 = 0
-    best_price: i64 = 0
-    best_volume: i64 = 0
-    best_surplus: i64 = 0
+    best: tuple[int, int] = (0, 0)
+    ties: list[tuple[int, int]] = []  # each price with its surplus of buyers
     while bid is not None:  # up through the prices at which the two sides overlap
         price = bid.price
         if ask is not None and ask.price <= price:
             price = ask.price
             supply += ask.quantity
             ask = ask.worse
-        volume, surplus = min(demand, supply), abs(demand - supply)
-        nearer = abs(price - book.last_price) < abs(best_price - book.last_price)
-        if volume > best_volume or (
-            volume == best_volume
-            and (surplus < best_surplus or (surplus == best_surplus and nearer))
-        ):
-            best_price, best_volume, best_surplus = price, volume, surplus
+        merit = (int(min(demand, supply)), -abs(int(demand - supply)))
+        if merit > best:
+            best, ties = merit, []
+        if merit == best:
+            ties.append((price, demand - supply))
         if bid.price == price:
             demand -= bid.quantity
             bid = bid.better
-    return best_price
+    if by_pressure and all(surplus > 0 for _, surplus in ties):
+        return ties[-1][0]
+    if by_pressure and all(surplus < 0 for _, surplus in ties):
+        return ties[0][0]
+    return min([(abs(tie - int(book.last_price)), tie) for tie, _ in ties])[1]

@@ -18,7 +18,7 @@ from tradepit_server.engine.order import Extras, Order
 from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.register import Register
 
-RULES_VERSION: Final = 1  # goes up when the same commands would give other reports
+RULES_VERSION: Final = 2  # goes up when the same commands would give other reports
 
 
 @final
@@ -28,6 +28,7 @@ class Engine:
     def __init__(self, listener: Listener, salt: i64 = 0x1E3779B97F4A7C15) -> None:
         self.instruments = Instruments()
         self.books: Final[list[Book]] = []
+        self.rules_version: i64 = RULES_VERSION  # lower only while older records are replayed
         self.clock_us: i64 = 0
         self.last_order_id: i64 = 0
         self.last_owner_id: i64 = 0
@@ -106,7 +107,7 @@ class Engine:
         book.phase = phase
         # stp or oco can take away orders that the price counted on, and leave a second cross.
         while phase == OPEN and not book.instrument.batch and book.crossed():
-            self.matcher.uncross(book, auction_price(book))
+            self.matcher.uncross(book, auction_price(book, self.rules_version > 1))
         self.matcher.finish(book)
 
     def match(self, book: Book) -> None:

@@ -8,7 +8,7 @@ from zlib import crc32
 
 from tradepit_server.exchange.records import BadRecord, TooNew
 
-FORMAT = 1
+FORMAT = 2
 
 _HEAD = struct.Struct("<8sIQ")  # kind, format, size of the contents
 _CHECKSUM = struct.Struct("<I")

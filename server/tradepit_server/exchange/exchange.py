@@ -130,12 +130,13 @@ class Exchange:
         if self.recording:
             self.record.pair(records.TIME, now_us)
 
-    def start(self, history: str) -> None:
+    def start(self, history: str, rules_version: i64 = RULES_VERSION) -> None:
         """A start or a takeover: every connection from before it has ended."""
         counts = {name: int(inbox.reports) for name, inbox in self.accounts.items()}
         for inbox in self.feed.accounts:  # what expired in this batch is part of the new history
             counts[inbox.name] = int(inbox.kept_from) - 1
         self.histories.begin(history, {name: count for name, count in counts.items() if count})
+        self.engine.rules_version = rules_version
         for _, owner in sorted(self.engine.register.owners.items()):
             inbox = inbox_of(owner)
             if owner.guest and not owner.left:
@@ -144,7 +145,7 @@ class Exchange:
                 inbox.guards = 0
                 self.engine.disconnect(owner)
         if self.recording:
-            self.record.pair(records.START, RULES_VERSION)
+            self.record.pair(records.START, rules_version)
             self.record.text(history)
 
     def take_batch(self) -> Batch | None:

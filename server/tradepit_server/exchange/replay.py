@@ -83,9 +83,10 @@ class _Replay:
         elif kind == records.LIST:
             exchange.add_instrument(read.instrument())
         elif kind == records.START:
-            if read.number() > RULES_VERSION:
+            rules_version = read.number()
+            if rules_version > RULES_VERSION:
                 raise TooNew("it was matched by newer rules; upgrade tradepit")
-            exchange.start(read.text())
+            exchange.start(read.text(), rules_version)
         else:
             raise TooNew(f"it has a record of the unknown kind {kind}; upgrade tradepit")
 

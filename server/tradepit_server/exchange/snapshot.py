@@ -18,7 +18,7 @@ _Count = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
 
 
 class _State(msgspec.Struct):
-    rules: int  # by which the batches after it were matched, until the next start
+    rules: _Count  # by which the batches after it were matched, until the next start
     clock_us: _Count
     last_order_id: _Count
     last_trade_id: _Count
@@ -33,7 +33,7 @@ def take(exchange: Exchange) -> bytes:
     """Only between batches. The same state always gives the same bytes."""
     engine = exchange.engine
     state = _State(
-        RULES_VERSION,
+        engine.rules_version,
         engine.clock_us,
         engine.last_order_id,
         engine.matcher.last_trade_id,
@@ -69,6 +69,7 @@ def _build(state: _State) -> Exchange:
     exchange = new_exchange()
     engine = exchange.engine
     engine.clock_us = exchange.feed.post.clock_us = state.clock_us
+    engine.rules_version = state.rules
     engine.last_order_id = state.last_order_id
     engine.matcher.last_trade_id = state.last_trade_id
     engine.last_owner_id = state.last_owner_id
