@@ -20,6 +20,8 @@ REQUEST: Final = 5
 NO_REF: Final = -1
 ANY_INSTRUMENT: Final = -1
 
+CHECKED: Final = -1  # in place of open=, in a replay: the order was accepted once already
+
 # Prices that are not numbers.
 MARKET: Final = 0
 BEST: Final = -1
@@ -65,7 +67,7 @@ class Command:
         self.price: i64 = 0
         self.style: i64 = PLAIN
         self.terms: Terms | None = None
-        self.expected: i64 = 0  # an amend's open=
+        self.expected: i64 = 0  # open=, in an amend or beside oco=
         self.words: list[str] = []  # a request's fields
         # An amend names no symbol, so its amounts are bare digits until `scale` is called.
         self.quantity_places: i64 = 0

@@ -20,7 +20,7 @@ from tradepit_protocol.errors import Rejected
 from tradepit_protocol.fields import Fields, is_digit, is_letter
 from tradepit_protocol.instruments import Instrument, Instruments
 from tradepit_protocol.numbers import MALFORMED, MAX_REF, bad_amount, to_units
-from tradepit_protocol.options import read_options, read_style
+from tradepit_protocol.options import read_digits, read_options, read_style
 
 
 def read_comma_form(fields: Fields, command: Command, instruments: Instruments) -> bool:
@@ -184,25 +184,18 @@ def _read_amend(fields: Fields, command: Command) -> None:
     command.kind = AMEND
     if not _read_target(fields, command):
         raise Rejected("bad-command", "write M,ref,qty,price or M,id=n,qty,price")
-    command.quantity = _read_digits(fields, "quantity")
+    command.quantity = read_digits(fields, "quantity")
     command.quantity_places = fields.places
     if is_letter(fields.peek()) and (fields.take(b"mkt") or fields.take(b"best")):
         raise Rejected("bad-price", "an amend needs a number as its price")
-    command.price = _read_digits(fields, "price")
+    command.price = read_digits(fields, "price")
     command.price_places = fields.places
     command.expected = 0
     if fields.take_key(b"open"):
-        command.expected = _read_digits(fields, "open")
+        command.expected = read_digits(fields, "open")
         command.expected_places = fields.places
     if not _at_end(fields):
         raise Rejected("bad-option", "an amend takes only open=Q; the order keeps its options")
-
-
-def _read_digits(fields: Fields, what: str) -> i64:
-    digits = fields.decimal()
-    if digits == 0 or digits == MALFORMED:
-        raise bad_amount(digits, 0, 0, what)
-    return digits
 
 
 def _read_target(fields: Fields, command: Command) -> bool:

@@ -18,20 +18,36 @@ from tradepit_protocol.commands import (
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.fields import Fields
 from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.numbers import price_text, quantity_text, to_units
+from tradepit_protocol.numbers import MALFORMED, bad_amount, price_text, quantity_text, to_units
 
 
 def read_options(fields: Fields, command: Command, instrument: Instrument) -> None:
+    command.expected = 0
     while not fields.done():
         style = read_style(fields)
         if style != PLAIN:
             if command.style != PLAIN:
                 raise clash(STYLE_NAMES[command.style], STYLE_NAMES[style])
             command.style = style
+        elif fields.take_key(b"open"):
+            if command.expected != 0:
+                raise clash("open", "open")
+            command.expected = read_digits(fields, "open")
+            command.expected_places = fields.places
         elif not fields.take_empty():
             if command.terms is None:
                 command.terms = Terms()
             _read_term(fields, command.terms, instrument)
+    if command.expected != 0 and (command.terms is None or command.terms.oco == NO_REF):
+        raise Rejected("bad-option", "open= says how much of oco='s order is open; give both")
+
+
+def read_digits(fields: Fields, what: str) -> i64:
+    """An amount whose instrument is not known yet. `fields.places` has its decimals."""
+    digits = fields.decimal()
+    if digits == 0 or digits == MALFORMED:
+        raise bad_amount(digits, 0, 0, what)
+    return digits
 
 
 def read_style(fields: Fields) -> i64:

@@ -203,7 +203,7 @@ def test_oco_fires_on_a_part_fill_a_cancel_and_an_expiry_but_not_an_amend():
         a: buy 1 5 oco=1            => A,,2
         a: M,1,6,11                 => U,1,6,11.0
         b: buy 1 11                 => A,,3 | T,1,S,1,3,1,11.0 | D,2,1,oco
-        a: buy 1 5 oco=1            => A,,4
+        a: buy 1 5 oco=1 open=5     => A,,4
         a: C,1                      => X,1 | D,4,1,oco
         a: buy 1 5                  => A,,5
         a: buy 2 5 oco=5 expire=1s  => A,,6
@@ -235,6 +235,19 @@ def test_two_halves_that_trade_with_each_other_both_end():
     play("""
         a: sell 5 10 show=2  => A,,1
         a: buy 9 10 oco=1    => A,,2 | T,1,S,1,2,2,10.0 | D,2,7,oco | D,1,3,oco
+    """)
+
+
+def test_oco_with_an_order_that_has_traded_must_say_what_is_open():
+    play("""
+        b: buy 9 110                          => A,,1
+        a: O,1,S,10,110                       => A,1,2 | T,1,B,1,2,9,110.0
+        a: O,2,S,10,MKT,stop=90,oco=1         => R,changed
+        a: O,2,S,10,MKT,stop=90,oco=1,open=10 => R,changed
+        a: O,2,S,1,MKT,stop=90,open=1         => R,bad-option
+        a: O,2,S,1,MKT,stop=90,oco=1,open=1   => A,2,3
+        a: O,3,S,5,120                        => A,3,4
+        a: O,4,B,5,90,open=4,oco=3            => R,changed
     """)
 
 

@@ -40,6 +40,7 @@ def pair():
 )
 def test_only_the_forbidden_pairs_are_rejected_and_both_options_are_named(pair, first, second):
     fields = [first, second] if first in ("MKT", "BEST") else ["10", first, second]
+    fields += ["open=1"] * ("oco=1" in fields)  # order 1 has traded
     answer = pair.do("send", "a", ",".join(["O,B,2", *fields]))[0].line
     names = {option.partition("=")[0] for option in (first, second)}
     if names in map(set, FORBIDDEN):

@@ -156,6 +156,11 @@ class Reference:
             partner = self._own(owner, order.options["OCO"])
             require(partner, "unknown-order")
             require(not partner.partner, "bad-option")
+            if "OPEN" in order.options:
+                expected = partner.book.listing.read_quantity(order.options["OPEN"], "bad-option")
+                require(expected == partner.quantity, "changed")
+            else:
+                require(not partner.filled, "changed")
             order.partner, partner.partner = partner, order
         self.last_order_id = order.id
         if order.ref is not None:

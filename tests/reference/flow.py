@@ -82,6 +82,7 @@ class Flow:
             return f"{word},{self._book().listing.symbol}"
         kinds = [self._order, self._cancel, self._amend, self._cancel_all, self._open]
         fields = self.random.choices(kinds, [66, 9, 16, 1, 8])[0](owner)
+        fields = ",".join(fields).split(",")  # one option may be two fields
         line = self.random.choice([",", ",", ", ", " " if all(fields) else ","]).join(fields)
         return self.random.choice([line, line, line.lower()])
 
@@ -151,7 +152,12 @@ class Flow:
                 return f"stp={chance.choice(['incoming', 'resting', 'resting', 'both'])}"
             case "oco":
                 free = [order for order in self.reference.orders(owner) if not order.partner]
-                return f"oco={self._number(owner, self._pick(free))}"
+                partner = self._pick(free)
+                option = f"oco={self._number(owner, partner)}"
+                if partner and chance.random() < (0.7 if partner.filled else 0.1):
+                    is_open = partner.quantity + (chance.random() < 0.2)
+                    return f"{option},open={partner.book.listing.quantity(is_open)}"
+                return option
         if chance.random() < 0.7:
             return f"expire={chance.choice(['500ms', '1s', '2s', '5s', '1m'])}"
         time = EPOCH + timedelta(seconds=self.reference.now_us // 10**6 + chance.randint(0, 5))

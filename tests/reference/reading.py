@@ -86,11 +86,14 @@ def read_options(fields, listing, now_us):
             value = read_expiry(value, now_us)
         elif key == "OCO":
             value = read_number(value, "bad-option")
+        elif key == "OPEN":
+            require(is_amount(value), "bad-option")
         elif key == "STP":
             require(value in ("INCOMING", "RESTING", "BOTH"), "bad-option")
         else:
             require(field in ("IOC", "FOK", "POST"), "bad-option")
         options[key] = value
+    require("OPEN" not in options or "OCO" in options, "bad-option")
     return options
 
 

@@ -6,6 +6,7 @@ from typing import Final
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import (
+    CHECKED,
     FOK,
     IOC,
     MARKET,
@@ -18,7 +19,7 @@ from tradepit_protocol.commands import (
     price_word,
 )
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.numbers import quantity_text
+from tradepit_protocol.numbers import quantity_text, to_units
 from tradepit_server.engine.book import HALTED, Book, Side
 from tradepit_server.engine.order import Order
 
@@ -54,6 +55,22 @@ def check_amend(order: Order, quantity: i64, price: i64, expected: i64) -> None:
         _check_slices(quantity, order.extras.terms.show)
     if order.style == POST and price != order.price:
         _check_rests(side, price)
+
+
+def check_partner(partner: Order, number: i64, command: Command) -> None:
+    """An order that has traded would have dropped its partner, had the link come sooner."""
+    if partner.partner() is not None:
+        raise Rejected("bad-option", f"oco={number} is linked by another oco already")
+    if command.expected == CHECKED or (command.expected == 0 and not partner.traded):
+        return
+    decimals = partner.side.book.instrument.quantity_decimals
+    if command.expected == 0 or partner.quantity != to_units(
+        command.expected, command.expected_places, decimals, "open"
+    ):
+        is_open = quantity_text(partner.quantity, decimals)
+        raise Rejected(
+            "changed", f"{is_open} of oco={number} is open now; to link to that add open={is_open}"
+        )
 
 
 def check_not_halted(book: Book) -> None:

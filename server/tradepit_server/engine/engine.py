@@ -11,7 +11,7 @@ from tradepit_protocol.instruments import Instrument, Instruments
 from tradepit_protocol.reports import DISCONNECT, EXPIRED
 from tradepit_server.engine.auction import auction_price
 from tradepit_server.engine.book import OPEN, Book, Side
-from tradepit_server.engine.checks import check_amend, check_order
+from tradepit_server.engine.checks import check_amend, check_order, check_partner
 from tradepit_server.engine.listener import Listener
 from tradepit_server.engine.matcher import Matcher
 from tradepit_server.engine.order import Extras, Order
@@ -43,6 +43,14 @@ class Engine:
         self.books.append(book)
         return book
 
+    def use_rules(self, version: i64) -> None:
+        """No snapshot of rules 1 says which orders have traded, so rules 2 begin as if none had."""
+        if self.rules_version == 1:
+            for owner in self.register.owners.values():
+                for order in owner.orders():
+                    order.traded = False
+        self.rules_version = version
+
     def join(self, name: str = "") -> Owner:
         """A new owner: an account, or without a name a guest."""
         self.last_owner_id += 1
@@ -72,7 +80,7 @@ class Engine:
         if command.terms is None:
             self.matcher.execute(self._accept(owner, side, command))
         else:
-            self._submit_with(self._extras(owner, command.terms), owner, side, command)
+            self._submit_with(self._extras(owner, command.terms, command), owner, side, command)
         self.matcher.finish(side.book)
 
     def cancel(self, order: Order) -> None:
@@ -152,7 +160,7 @@ class Engine:
         if self.register.refs.by_ref(owner.id, ref) is not None:
             raise Rejected("duplicate-ref", f"your ref {ref} is still open; use another")
 
-    def _extras(self, owner: Owner, terms: Terms) -> Extras:
+    def _extras(self, owner: Owner, terms: Terms, command: Command) -> Extras:
         extras = Extras(terms)
         extras.expiry_us = terms.expire_at_us
         if terms.expire_in_us != 0:
@@ -161,8 +169,7 @@ class Engine:
             extras.partner = partner = self.find(owner, terms.oco)
             if partner is None:
                 raise Rejected("unknown-order", f"oco={terms.oco} is none of your open orders")
-            if partner.partner() is not None:
-                raise Rejected("bad-option", f"oco={terms.oco} is linked by another oco already")
+            check_partner(partner, terms.oco, command)
         return extras
 
     def _clear(self, owner: Owner, instrument: i64, on_request: bool) -> None:

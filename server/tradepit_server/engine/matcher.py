@@ -155,6 +155,7 @@ class Matcher:
             self._trigger(book, price)
 
     def _fill(self, order: Order, quantity: i64, price: i64) -> None:
+        order.traded = True
         order.position.settle(order.side.sign * quantity, price)
         level = order.level
         if level is None:

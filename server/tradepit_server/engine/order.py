@@ -50,6 +50,7 @@ class Order:
         self.price = price
         self.style = style
         self.registered = False  # an order that never rests or waits is never looked up
+        self.traded = False
         self.extras: Extras | None = None
         self.level: Level | None = None
         self.ahead: Order | None = None

@@ -136,7 +136,7 @@ class Exchange:
         for inbox in self.feed.accounts:  # what expired in this batch is part of the new history
             counts[inbox.name] = int(inbox.kept_from) - 1
         self.histories.begin(history, {name: count for name, count in counts.items() if count})
-        self.engine.rules_version = rules_version
+        self.engine.use_rules(rules_version)
         for _, owner in sorted(self.engine.register.owners.items()):
             inbox = inbox_of(owner)
             if owner.guest and not owner.left:

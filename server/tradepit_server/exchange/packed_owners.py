@@ -28,7 +28,9 @@ from tradepit_server.exchange.records import (
 )
 from tradepit_server.feed.inbox import Inbox, inbox_of
 
-_WAITING: Final = 64  # one more flag, beside those that an order has in a record
+# An order has these flags beside those that it has in a record.
+_WAITING: Final = 64
+_TRADED: Final = 256
 
 
 def pack_owners(exchange: Exchange) -> bytes:
@@ -89,6 +91,8 @@ def _pack_order(write: RecordWriter, order: Order) -> None:
     flags = order_flags(order.style, side.buy, order.ref, None if extras is None else extras.terms)
     if extras is not None and extras.stop_group is not None:
         flags |= _WAITING
+    if order.traded:
+        flags |= _TRADED
     write.pair(flags, order.id)
     if order.ref != NO_REF:
         write.number(order.ref)
@@ -114,6 +118,7 @@ def _unpack_order(
     position = owner.position(read.within(0, len(engine.books)))
     side = engine.books[position.instrument].side(flags & BUY != 0)
     order = Order(order_id, ref, position, side, read.number(), read.number() - 1, flags & STYLE)
+    order.traded = flags & _TRADED != 0
     if flags & HAS_TERMS:
         order.extras = extras = Extras(read.terms(flags & HAS_OCO != 0))
         extras.hidden, extras.expiry_us = read.number(), read.number()

@@ -9,7 +9,7 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64, u8
 
-from tradepit_protocol.commands import NO_REF, STP_NAMES, Command, Terms
+from tradepit_protocol.commands import CHECKED, NO_REF, STP_NAMES, Command, Terms
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import UNITS_LIMIT
 from tradepit_server.feed.tape import Trade
@@ -186,6 +186,7 @@ class RecordReader:
         command.instrument = self.within(0, instruments)
         command.quantity = self.within(1, UNITS_LIMIT)
         command.price = self.within(0, UNITS_LIMIT + 1) - 1
+        command.expected = CHECKED
         command.terms = self.terms(flags & HAS_OCO != 0) if flags & HAS_TERMS else None
 
     def terms(self, has_oco: bool) -> Terms:
