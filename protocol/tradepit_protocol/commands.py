@@ -3,7 +3,7 @@
 
 from typing import Final, final
 
-from mypy_extensions import i64
+from mypy_extensions import i32, i64
 
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import Instrument
@@ -68,6 +68,7 @@ class Command:
         self.style: i64 = PLAIN
         self.terms: Terms | None = None
         self.expected: i64 = 0  # open=, in an amend or beside oco=
+        self.connection: i32 = 0  # the sender's number, if it asked for cancel-on-disconnect
         self.words: list[str] = []  # a request's fields
         # An amend names no symbol, so its amounts are bare digits until `scale` is called.
         self.quantity_places: i64 = 0

@@ -100,6 +100,7 @@ class Driver:
         self.parser = Parser(self.engine.instruments)
         self.accounts = accounts
         self.owners = {}
+        self.connections = {}
         self.rejected = None
         for symbol, price_decimals, quantity_decimals, batch in listings:
             matching = "batch" if batch else "continuous"
@@ -108,6 +109,7 @@ class Driver:
 
     def send(self, name, line):
         owner = self.recorder.sender = self.owner(name)
+        self.parser.command.connection = self.connections.get(name, 0)
         self.parser.feed(line.encode() + b"\n")
         try:
             if self.parser.read():
@@ -124,8 +126,11 @@ class Driver:
     def leave(self, guest):
         self.engine.leave(self.owner(guest))
 
-    def disconnect(self, account):
-        self.engine.disconnect(self.owner(account))
+    def connect(self, account, number):
+        self.connections[account] = number
+
+    def disconnect(self, account, spared=()):
+        self.engine.disconnect(self.owner(account), list(spared))
         return self._take()
 
     def owner(self, name):

@@ -27,7 +27,9 @@ def run_mix(seed, steps=150):
             if luck < 0.05:
                 pair.do("advance", pair.reference.now_us + chance.randint(-1, 4) * 500_000)
             elif luck < 0.06 and owner == "desk":
-                pair.do("disconnect", owner)
+                pair.do("disconnect", owner, chance.sample([1, 2], chance.randint(0, 2)))
+            elif luck > 0.95:
+                pair.do("connect", owner, chance.randint(0, 2))
             elif luck < 0.06:
                 pair.do("leave", owner)
                 owners[owners.index(owner)] = f"guest{step}"

@@ -37,6 +37,7 @@ class Reference:
         self.last_order_id = 0
         self.highest_ref = {}
         self.left = set()
+        self.connections = {}
 
     def send(self, owner, line):
         """Any command about orders, or HALT, AUCTION, OPEN, MATCH, BOOK or POSITIONS."""
@@ -60,9 +61,14 @@ class Reference:
     def leave(self, guest):
         self.left.add(guest)
 
-    def disconnect(self, account):
+    def connect(self, account, number):
+        """From here on its orders come through that connection."""
+        self.connections[account] = number
+
+    def disconnect(self, account, spared=()):
         """The end of a connection that asked for cancel-on-disconnect."""
-        for order in self._unlinked(self.orders(account)):
+        for order in [order for order in self.orders(account) if order.connection not in spared]:
+            self.market.unlink(order)
             self.market.drop(order, "disconnect")
         return self._finish()
 
@@ -163,6 +169,7 @@ class Reference:
                 require(not partner.filled, "changed")
             order.partner, partner.partner = partner, order
         self.last_order_id = order.id
+        order.connection = self.connections.get(owner, 0)
         if order.ref is not None:
             self.highest_ref[owner] = max(order.ref, self.highest_ref.get(owner, 0))
         self.market.orders.append(order)

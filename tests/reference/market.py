@@ -37,6 +37,7 @@ class Order:
     arrival: int = 0
     extreme: int = 0  # the best price that a trailing stop has seen
     filled: int = 0
+    connection: int = 0
     partner: "Order | None" = None
 
     def accepts(self, price):

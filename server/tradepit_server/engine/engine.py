@@ -20,6 +20,8 @@ from tradepit_server.engine.register import Register
 
 RULES_VERSION: Final = 2  # goes up when the same commands would give other reports
 
+_ON_REQUEST: Final = -1  # in place of a reason to drop an order
+
 
 @final
 class Engine:
@@ -94,11 +96,22 @@ class Engine:
         self.matcher.finish(order.side.book)
 
     def cancel_all(self, owner: Owner, instrument: i64 = ANY_INSTRUMENT) -> None:
-        self._clear(owner, instrument, True)
+        orders = owner.orders()
+        if instrument != ANY_INSTRUMENT:
+            orders = [order for order in orders if order.position.instrument == instrument]
+        self._end_all(orders, _ON_REQUEST)
 
-    def disconnect(self, owner: Owner) -> None:
-        """Drop the orders of an account that asked for cancel-on-disconnect."""
-        self._clear(owner, ANY_INSTRUMENT, False)
+    def disconnect(self, owner: Owner, spared: list[int] | None = None) -> None:
+        """Drop an account's orders, but for those that came through the `spared` connections."""
+        orders, kept = owner.orders(), set(spared or [])
+        if kept:
+            for order in orders:
+                partner = order.partner()
+                if partner is not None and order.connection in kept:
+                    if partner.connection not in kept:
+                        order.unlink()  # otherwise it would be dropped with its partner
+            orders = [order for order in orders if order.connection not in kept]
+        self._end_all(orders, DISCONNECT)
 
     def advance(self, now_us: i64) -> None:
         """Move the clock, never backwards, and drop what has expired."""
@@ -139,6 +152,7 @@ class Engine:
         order = Order(
             self.last_order_id, ref, position, side, command.quantity, command.price, command.style
         )
+        order.connection = command.connection
         self.listener.accepted(order)
         return order
 
@@ -172,21 +186,20 @@ class Engine:
             check_partner(partner, terms.oco, command)
         return extras
 
-    def _clear(self, owner: Owner, instrument: i64, on_request: bool) -> None:
+    def _end_all(self, orders: list[Order], reason: i64) -> None:
+        """End these orders in one command. Two halves of a pair among them end for that reason."""
+        linked = {order.id for order in orders if order.partner() is not None}
         last: Book | None = None
-        for order in owner.orders():
-            book = order.side.book
-            if order.quantity == 0 or instrument not in (ANY_INSTRUMENT, book.instrument.index):
-                continue
+        for order in orders:
             partner = order.partner()
-            if partner is not None and (instrument == ANY_INSTRUMENT or partner.side.book is book):
-                order.unlink()  # both halves go, and for the same reason
-            if on_request:
+            if partner is not None and partner.id in linked:
+                order.unlink()
+            if reason == _ON_REQUEST:
                 self.matcher.cancel(order)
             else:
-                self.matcher.drop(order, DISCONNECT)
-            if book is not last:
-                self.matcher.also_changed(book)
-                last = book
+                self.matcher.drop(order, reason)
+            if order.side.book is not last:
+                last = order.side.book
+                self.matcher.also_changed(last)
         if last is not None:
             self.matcher.finish(last)

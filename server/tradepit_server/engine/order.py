@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final, final
 
-from mypy_extensions import i64, mypyc_attr
+from mypy_extensions import i32, i64, mypyc_attr
 
 from tradepit_protocol.commands import Terms
 
@@ -51,6 +51,7 @@ class Order:
         self.style = style
         self.registered = False  # an order that never rests or waits is never looked up
         self.traded = False
+        self.connection: i32 = 0  # as in its command; so narrow a number takes no more memory
         self.extras: Extras | None = None
         self.level: Level | None = None
         self.ahead: Order | None = None

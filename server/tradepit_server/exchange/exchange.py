@@ -100,11 +100,15 @@ class Exchange:
         if self.recording:
             self.record.number(records.GUARD)
 
-    def disconnect(self, account: Inbox) -> None:
-        """Such a connection has ended."""
-        self.engine.disconnect(self._sent_by(account))
+    def disconnect(self, account: Inbox, spared: list[int]) -> None:
+        """Such a connection has ended. The orders of the `spared` ones, which are newer, stay."""
+        self.engine.disconnect(self._sent_by(account), spared)
         account.guards = max(account.guards - 1, 0)
-        if self.recording:
+        if self.recording and spared:
+            self.record.pair(records.DISCONNECT_SPARING, len(spared))
+            for connection in spared:
+                self.record.number(connection)
+        elif self.recording:
             self.record.number(records.DISCONNECT)
 
     def add_instrument(self, instrument: Instrument) -> None:

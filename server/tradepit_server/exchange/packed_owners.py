@@ -88,12 +88,15 @@ def _unpack_owner(read: RecordReader, exchange: Exchange) -> Owner:
 
 def _pack_order(write: RecordWriter, order: Order) -> None:
     side, extras, ahead = order.side, order.extras, order.ahead
-    flags = order_flags(order.style, side.buy, order.ref, None if extras is None else extras.terms)
+    terms = None if extras is None else extras.terms
+    flags = order_flags(order.style, side.buy, order.ref, terms, i64(order.connection))
     if extras is not None and extras.stop_group is not None:
         flags |= _WAITING
     if order.traded:
         flags |= _TRADED
     write.pair(flags, order.id)
+    if order.connection != 0:
+        write.number(i64(order.connection))
     if order.ref != NO_REF:
         write.number(order.ref)
     write.number(order.position.instrument)
@@ -114,10 +117,12 @@ def _unpack_order(
     flags, order_id = read.number(), read.number()
     if engine.by_id(order_id) is not None:
         raise BadRecord(f"order {order_id} is stored twice")
+    connection = read.connection(flags)
     ref: i64 = read.number() if flags & HAS_REF else NO_REF
     position = owner.position(read.within(0, len(engine.books)))
     side = engine.books[position.instrument].side(flags & BUY != 0)
     order = Order(order_id, ref, position, side, read.number(), read.number() - 1, flags & STYLE)
+    order.connection = connection
     order.traded = flags & _TRADED != 0
     if flags & HAS_TERMS:
         order.extras = extras = Extras(read.terms(flags & HAS_OCO != 0))

@@ -7,7 +7,7 @@ The journal stores these, so no kind's value or layout ever changes.
 from typing import Final, final
 
 from librt.strings import BytesWriter
-from mypy_extensions import i64, u8
+from mypy_extensions import i32, i64, u8
 
 from tradepit_protocol.commands import CHECKED, NO_REF, STP_NAMES, Command, Terms
 from tradepit_protocol.instruments import Instrument
@@ -19,7 +19,7 @@ TIME: Final = 2  # microseconds since 1970
 LIST: Final = 3  # symbol, price decimals, quantity decimals, matching, batch interval
 JOIN: Final = 4  # the name of the next owner; empty for a guest
 SENDER: Final = 5  # the owner who sent what follows in this batch
-ORDER: Final = 6  # flags, [ref], instrument, quantity, price + 1, [terms]
+ORDER: Final = 6  # flags, [connection], [ref], instrument, quantity, price + 1, [terms]
 CANCEL: Final = 7  # order id
 AMEND: Final = 8  # order id, quantity, price
 CANCEL_ALL: Final = 9  # instrument + 1
@@ -28,6 +28,7 @@ GUARD: Final = 11
 DISCONNECT: Final = 12
 PHASE: Final = 13  # instrument, phase
 MATCH: Final = 14  # instrument
+DISCONNECT_SPARING: Final = 15  # a count, and that many connections
 
 # An order's flags. Its style is in the lowest two bits.
 STYLE: Final = 3
@@ -35,12 +36,15 @@ BUY: Final = 4
 HAS_REF: Final = 8
 HAS_TERMS: Final = 16
 HAS_OCO: Final = 32
+HAS_CONNECTION: Final = 128
 
 
-def order_flags(style: i64, buy: bool, ref: i64, terms: Terms | None) -> i64:
+def order_flags(style: i64, buy: bool, ref: i64, terms: Terms | None, connection: i64) -> i64:
     flags = style | i64(buy) * BUY
     if ref != NO_REF:
         flags |= HAS_REF
+    if connection != 0:
+        flags |= HAS_CONNECTION
     if terms is not None:
         flags |= HAS_TERMS if terms.oco == NO_REF else HAS_TERMS | HAS_OCO
     return flags
@@ -103,7 +107,10 @@ class RecordWriter:
 
     def order(self, command: Command) -> None:
         terms = command.terms
-        self.pair(ORDER, order_flags(command.style, command.buy, command.ref, terms))
+        connection = i64(command.connection)
+        self.pair(ORDER, order_flags(command.style, command.buy, command.ref, terms, connection))
+        if connection != 0:
+            self.number(connection)
         if command.ref != NO_REF:
             self.number(command.ref)
         self.number(command.instrument)
@@ -179,7 +186,8 @@ class RecordReader:
         return Trade(trade_id, time_us, instrument, maker_buys, maker_id, taker_id, quantity, price)
 
     def order(self, command: Command, instruments: i64) -> None:
-        flags = self.within(0, 2 * HAS_OCO)
+        flags = self.within(0, 2 * HAS_CONNECTION)
+        command.connection = self.connection(flags)
         command.style = flags & STYLE
         command.buy = flags & BUY != 0
         command.ref = self.number() if flags & HAS_REF else NO_REF
@@ -188,6 +196,9 @@ class RecordReader:
         command.price = self.within(0, UNITS_LIMIT + 1) - 1
         command.expected = CHECKED
         command.terms = self.terms(flags & HAS_OCO != 0) if flags & HAS_TERMS else None
+
+    def connection(self, flags: i64) -> i32:
+        return i32(self.within(1, 2**31)) if flags & HAS_CONNECTION else i32(0)
 
     def terms(self, has_oco: bool) -> Terms:
         terms = Terms()

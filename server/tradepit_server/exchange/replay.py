@@ -75,7 +75,9 @@ class _Replay:
         elif kind == records.GUARD:
             exchange.guard(self._sender())
         elif kind == records.DISCONNECT:
-            exchange.disconnect(self._sender())
+            exchange.disconnect(self._sender(), [])
+        elif kind == records.DISCONNECT_SPARING:
+            exchange.disconnect(self._sender(), [read.number() for _ in range(read.number())])
         elif kind == records.PHASE:
             exchange.set_phase(self._book(), read.within(0, len(PHASE_NAMES)))
         elif kind == records.MATCH:

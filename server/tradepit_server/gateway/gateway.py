@@ -119,7 +119,7 @@ class Gateway(Host):
         session.left = True
         if session.guarded:
             self.desk.begin_change()
-            self.exchange.disconnect(session.inbox)
+            self.exchange.disconnect(session.inbox, self.logins.unguard(session))
         elif session.inbox.guest and session.inbox.owner is not None:
             self.exchange.leave(session.inbox)
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 from typing import TYPE_CHECKING
 
 from tradepit_protocol.errors import Rejected
@@ -48,6 +49,8 @@ class Logins:
         self._check_secret = check_secret
         self._withdrawals: dict[Session, Callable[[], object]] = {}
         self._resent_bytes = 0
+        self._guarded: dict[str, list[int]] = {}  # each account's such connections, oldest first
+        self._numbers = count()
 
     def begin(self, session: Session, words: list[str]) -> None:
         if not session.inbox.guest:
@@ -86,6 +89,13 @@ class Logins:
         if not inbox.guest and inbox.owner is None and inbox.logins == 0:
             del self._exchange.accounts[inbox.name]  # it has left no trace
 
+    def unguard(self, session: Session) -> list[int]:
+        """A connection with cancel-on-disconnect has ended. Returns its account's newer ones."""
+        connections = self._guarded[session.inbox.name]
+        place = connections.index(session.parser.command.connection)
+        del connections[place]
+        return connections[place:]
+
     def _step(self, login: Login) -> None:
         session = login.session
         try:
@@ -116,6 +126,8 @@ class Logins:
         session.reply([f"OK,next-report={inbox.reports + 1},next-ref={next_ref},history={history}"])
         if login.guard:
             session.guarded = True
+            session.parser.command.connection = number = next(self._numbers) % (2**31 - 1) + 1
+            self._guarded.setdefault(login.name, []).append(number)
             self._exchange.guard(inbox)
             if login.silence_us:
                 session.wire.expect_lines(login.silence_us / 1e6)

@@ -107,6 +107,9 @@ class _Teller:
         if kind == records.CANCEL_ALL:
             place = read.within(0, len(self._instruments) + 1)
             return f"C,ALL,{self._instruments[place - 1].symbol}" if place else "C,ALL"
+        if kind == records.DISCONNECT_SPARING:
+            spared = " ".join(str(read.number()) for _ in range(read.number()))
+            return f"DISCONNECT,sparing={spared}"
         return _BARE.get(kind, "")
 
     def _exchanges_command(self, kind: int, read: RecordReader) -> str:
@@ -143,4 +146,4 @@ def _order(command: Command, instrument: Instrument) -> str:
     if terms := command.terms:
         line += options_text(terms, instrument)
         line += "" if terms.oco == NO_REF else f",oco={terms.oco}"
-    return line
+    return f"{line},connection={command.connection}" if command.connection else line

@@ -1,0 +1,34 @@
+"""Results of the gateway that the first release got wrong."""
+
+from tests.journal.faulty_disk import FaultyDisk
+from tests.journal.floor import exchange_on
+from tests.server.helpers import account, log_in, tell
+
+GUARD = "cancel-on-disconnect"
+
+
+def test_an_old_connections_end_spares_only_what_a_newer_guarded_one_placed(rig):
+    exchange = rig(account("ann"))
+    old, plain, new = (log_in(exchange, "ann", *how) for how in ([GUARD], [], [GUARD]))
+    old.ask("O,1,B,1,9")
+    plain.ask("O,2,B,1,9")
+    new.ask("O,3,B,1,9", "O,4,S,1,20,oco=1")
+    old.ask("QUIT")
+    assert tell(new, "ORDERS") == (
+        "D,1,1,disconnect | D,2,1,disconnect | L,3,3,B,APPLES,1,9.0 | L,4,4,S,APPLES,1,20.0 | OK"
+    )
+    newest = log_in(exchange, "ann", GUARD)
+    newest.ask("QUIT")
+    assert tell(new, "ORDERS") == "D,3,1,disconnect | D,4,1,disconnect | OK"
+
+
+async def test_what_was_spared_replays():
+    disk = FaultyDisk()
+    async with exchange_on(disk, crash=True) as server:
+        old, new = server.connect(), server.connect()
+        await old.ask(f"LOGIN,ann,{GUARD}", "buy 1 9")
+        await new.ask(f"LOGIN,ann,{GUARD}", "buy 2 9")
+        old.say("QUIT")
+        assert await new.ask("sell 1 9") == ["D,1,1,disconnect", "A,,3", "T,1,B,2,3,1,9.0"]
+    async with exchange_on(disk) as server:
+        assert (await server.connect().ask("LOGIN,ann,from=6"))[1:] == ["D,2,1,disconnect"]
