@@ -32,3 +32,11 @@ async def test_what_was_spared_replays():
         assert await new.ask("sell 1 9") == ["D,1,1,disconnect", "A,,3", "T,1,B,2,3,1,9.0"]
     async with exchange_on(disk) as server:
         assert (await server.connect().ask("LOGIN,ann,from=6"))[1:] == ["D,2,1,disconnect"]
+
+
+def test_a_cancel_that_finds_an_order_passes_the_rate_limit(rig):
+    ann = log_in(rig(account("ann", max_commands_per_second=3)), "ann")
+    ann.ask("O,1,B,1,9", "O,2,B,1,9", "O,3,B,1,9")
+    assert tell(ann, "O,4,B,1,9", "C,1", "C,1", "cancel 2", "C,ALL,APPLES", "C,ALL") == (
+        "rate-limit | X,1 | rate-limit | X,2 | X,3 | OK | rate-limit"
+    )

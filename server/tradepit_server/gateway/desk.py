@@ -5,7 +5,18 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from tradepit_protocol.commands import AMEND, CANCEL, FOK, IOC, MARKET, NO_REF, ORDER, Command
+from tradepit_protocol.commands import (
+    AMEND,
+    ANY_INSTRUMENT,
+    CANCEL,
+    CANCEL_ALL,
+    FOK,
+    IOC,
+    MARKET,
+    NO_REF,
+    ORDER,
+    Command,
+)
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.reports import write_ignored, write_mark, write_rejected
 from tradepit_server.engine.order import Order
@@ -51,7 +62,7 @@ class Desk:
     def take(self, session: Session, command: Command) -> None:
         if session.permit.role < TRADER or session.permit.limited:
             session.permit.require(TRADER)
-            session.permit.spend_command(self.now_us)
+            session.permit.spend_command(self.now_us, self._cancels_an_order(session, command))
         self.begin_change()
         if not session.marked:
             self._run(session, command)
@@ -64,6 +75,18 @@ class Desk:
         except Rejected:
             out.truncate(unmarked)  # a reject brings its own mark
             raise
+
+    def _cancels_an_order(self, session: Session, command: Command) -> bool:
+        """The rate limit must never keep anybody from taking an order back."""
+        owner = session.inbox.owner
+        if command.kind == CANCEL:
+            return self._find(session, command) is not None
+        if command.kind != CANCEL_ALL or owner is None:
+            return False
+        if command.instrument == ANY_INSTRUMENT:
+            return owner.open_orders > 0
+        position = owner.positions.get(command.instrument)
+        return position is not None and position.buying + position.selling > 0
 
     def _run(self, session: Session, command: Command) -> None:
         if command.kind == ORDER:

@@ -52,7 +52,7 @@ class Permit:
             mine, needed = ROLE_NAMES[self.role], ROLE_NAMES[role]
             raise Rejected("not-allowed", f"this needs the role {needed}; yours is {mine}")
 
-    def spend_command(self, now_us: i64) -> None:
+    def spend_command(self, now_us: i64, always_passes: bool = False) -> None:
         """A token bucket that holds one second's commands."""
         rate = self.max_commands_per_second
         if rate == 0:
@@ -60,11 +60,12 @@ class Permit:
         passed_us = max(0, min(now_us - self._credited_us, _SECOND_US))
         self._credit = min(self._credit + passed_us * rate, _SECOND_US * rate)
         self._credited_us = now_us
-        if self._credit < _SECOND_US:
+        if self._credit >= _SECOND_US:
+            self._credit -= _SECOND_US
+        elif not always_passes:
             raise Rejected(
                 "rate-limit", f"at most {rate} commands a second; wait and send it again"
             )
-        self._credit -= _SECOND_US
 
     def check_open_orders(self, owner: Owner | None) -> None:
         if owner is not None and 0 < self.max_open_orders <= owner.open_orders:
