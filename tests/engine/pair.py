@@ -83,9 +83,25 @@ def check_book(real, reference, book):
         assert side.ladder.quantity_from(-(10**18)) == sum(o.quantity for o in resting)
 
 
+def could_fill(orders):
+    smaller = [o for o in orders if o.partner in orders and size_of(o) < size_of(o.partner)]
+    return sum(order.quantity for order in orders if order not in smaller)
+
+
+def size_of(order):
+    return order.quantity, order.id
+
+
+def later_slices(order):
+    show = order.options.get("SHOW", order.quantity)
+    shown = order.visible if order.state == "resting" else min(show, order.quantity)
+    return -((shown - order.quantity) // show)
+
+
 def check_owners(real, reference):
     market = reference.market
     assert real.recorder.open == {order.id: order.quantity for order in market.orders}
+    assert real.engine.register.slices == sum(map(later_slices, market.orders))
     net, cash = Counter(), Counter()
     for name, owner in real.owners.items():
         orders = reference.orders(name)
@@ -102,6 +118,10 @@ def check_owners(real, reference):
                 assert position.traded == (key in market.net)
                 assert [position.buying, position.selling] == [
                     sum(o.quantity for o in orders if o.book is book and o.side == side)
+                    for side in "BS"
+                ]
+                assert [position.could_fill(True), position.could_fill(False)] == [
+                    could_fill([o for o in orders if o.book is book and o.side == side])
                     for side in "BS"
                 ]
             net[symbol] += held[0]

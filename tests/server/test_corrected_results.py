@@ -2,7 +2,7 @@
 
 from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.floor import exchange_on
-from tests.server.helpers import account, log_in, tell
+from tests.server.helpers import account, limits, log_in, tell
 
 GUARD = "cancel-on-disconnect"
 
@@ -39,4 +39,27 @@ def test_a_cancel_that_finds_an_order_passes_the_rate_limit(rig):
     ann.ask("O,1,B,1,9", "O,2,B,1,9", "O,3,B,1,9")
     assert tell(ann, "O,4,B,1,9", "C,1", "C,1", "cancel 2", "C,ALL,APPLES", "C,ALL") == (
         "rate-limit | X,1 | rate-limit | X,2 | X,3 | OK | rate-limit"
+    )
+
+
+def test_max_position_counts_the_larger_half_of_an_oco_pair(rig):
+    ann = log_in(rig(account("ann", max_position=10)), "ann")
+    assert tell(ann, "O,1,S,10,110", "O,2,S,11,MKT,stop=90,oco=1", "O,2,S,8,120,oco=1") == (
+        "A,1,1 | risk-limit | A,2,2"
+    )
+    assert tell(ann, "O,3,S,1,130", "M,2,11,120", "M,2,10,120") == (
+        "risk-limit | risk-limit | U,2,10,120.0"
+    )
+    assert tell(ann, "M,1,4,110", "M,2,6,120", "O,3,S,5,130", "O,3,S,4,130") == (
+        "U,1,4,110.0 | U,2,6,120.0 | risk-limit | A,3,3"
+    )
+
+
+def test_each_slice_still_to_come_counts_towards_the_exchanges_open_orders(rig):
+    peer = rig(limits(max_open_orders=5)).connect()
+    assert tell(peer, "O,1,S,11,9,show=2", "O,1,S,8,9,show=2", "M,1,11,9", "M,1,10,9") == (
+        "too-large | A,1,1 | too-large | U,1,10,9.0"
+    )
+    assert tell(peer, "buy 1 1", "buy 2 9 IOC", "buy 1 1") == (
+        "too-large | A,,2 | T,1,S,1,2,2,9.0 | A,,3"
     )

@@ -107,9 +107,8 @@ class Engine:
         if kept:
             for order in orders:
                 partner = order.partner()
-                if partner is not None and order.connection in kept:
-                    if partner.connection not in kept:
-                        order.unlink()  # otherwise it would be dropped with its partner
+                if partner is not None and order.connection not in kept:
+                    order.unlink()  # a spared order must not be dropped with its partner
             orders = [order for order in orders if order.connection not in kept]
         self._end_all(orders, DISCONNECT)
 

@@ -82,9 +82,9 @@ class Matcher:
             visible = min(order.visible(), quantity)  # an iceberg gives up hidden quantity first
             level.change(quantity - order.quantity, visible - order.visible())
             shrank = visible < order.visible()
-            self._register.resize(order, quantity)
             if order.extras is not None:
                 order.extras.hidden = quantity - visible
+            self._register.resize(order, quantity)
             if shrank:
                 self._show(order, RESIZED)
         else:

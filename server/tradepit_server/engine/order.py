@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Final, final
+from typing import TYPE_CHECKING, Final, cast, final
 
 from mypy_extensions import i32, i64, mypyc_attr
 
@@ -23,6 +23,8 @@ class Extras:
     def __init__(self, terms: Terms) -> None:
         self.terms = terms
         self.hidden: i64 = 0  # of a resting iceberg
+        self.slices: i64 = 0  # that an iceberg has yet to show
+        self.overlap: i64 = 0  # the smaller quantity of an oco pair on one side of one book
         self.expiry_us: i64 = 0
         self.partner: Order | None = None  # the other half of an oco pair
         self.stop_group: StopGroup | None = None  # while it waits for its trigger
@@ -77,10 +79,20 @@ class Order:
             self.extras = Extras(Terms())
         self.extras.partner = partner
 
+    def set_overlap(self, partner: Order, overlap: i64) -> None:
+        extras = cast(Extras, self.extras)
+        if self.side.buy:
+            self.position.buying_twice += overlap - extras.overlap
+        else:
+            self.position.selling_twice += overlap - extras.overlap
+        extras.overlap = overlap
+        cast(Extras, partner.extras).overlap = overlap
+
     def unlink(self) -> Order | None:
         """Part an oco pair, and return the other half."""
         partner = self.partner()
         if partner is not None:
+            self.set_overlap(partner, 0)
             partner.link(None)
             self.link(None)
         return partner

@@ -23,6 +23,12 @@ class Position:
         self.cash: int = 0  # in price units times quantity units
         self.buying: i64 = 0  # the quantity of open orders
         self.selling: i64 = 0
+        self.buying_twice: i64 = 0  # of that, the smaller half of each oco pair on one side
+        self.selling_twice: i64 = 0
+
+    def could_fill(self, buy: bool) -> i64:
+        """The most that the open orders of one side could trade."""
+        return self.buying - self.buying_twice if buy else self.selling - self.selling_twice
 
     def settle(self, bought: int, price: int) -> None:
         self.traded = True

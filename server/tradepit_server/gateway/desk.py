@@ -19,7 +19,9 @@ from tradepit_protocol.commands import (
 )
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.reports import write_ignored, write_mark, write_rejected
+from tradepit_server.engine.book import Side
 from tradepit_server.engine.order import Order
+from tradepit_server.engine.register import later_slices
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.gateway.permit import ADMIN, TRADER, Permit
 from tradepit_server.gateway.session import Session
@@ -108,21 +110,37 @@ class Desk:
         market.catch_up()
 
     def _submit(self, session: Session, command: Command) -> None:
-        if session.permit.limited or self._engine.register.ids.count >= self._max_open_orders:
+        if session.permit.limited or command.terms is not None or self._room() <= 0:
             self._check_limits(session, command)
         self._exchange.submit(session.inbox, command)
 
     def _check_limits(self, session: Session, command: Command) -> None:
-        owner = session.inbox.owner
+        owner, terms = session.inbox.owner, command.terms
         if owner is not None and not owner.guest and NO_REF < command.ref <= owner.highest_ref:
             return  # an order that is sent again must hear `duplicate-ref`, and not of a limit
         if _may_stay_open(command):
             session.permit.check_open_orders(owner)
-            if self._engine.register.ids.count >= self._max_open_orders:
-                limit = self._max_open_orders
-                raise Rejected("too-large", f"the exchange holds {limit} open orders; cancel some")
+            show = i64(0) if terms is None else terms.show
+            self._check_room(1 if show == 0 else 1 + later_slices(command.quantity, show))
         side = self._engine.books[command.instrument].side(command.buy)
-        session.permit.check_quantity(owner, side, command.quantity, command.quantity)
+        partner = None
+        if owner is not None and terms is not None and terms.oco != NO_REF:
+            partner = self._engine.find(owner, terms.oco)
+        more = _could_fill_more(side, partner, 0, command.quantity)
+        session.permit.check_quantity(owner, side, command.quantity, more)
+
+    def _room(self) -> i64:
+        register = self._engine.register
+        return self._max_open_orders - register.ids.count - register.slices
+
+    def _check_room(self, wanted: i64) -> None:
+        """Slices count, because one order could trade them all, and a command is never split."""
+        if wanted > max(0, self._room()):
+            raise Rejected(
+                "too-large",
+                f"the exchange holds {self._max_open_orders} open orders, "
+                "and each slice of an iceberg is one; cancel some",
+            )
 
     def _cancel(self, session: Session, command: Command) -> None:
         order = self._find(session, command)
@@ -145,7 +163,11 @@ class Desk:
         if not order.owner.guest and quantity > order.quantity:
             permit = self._permits.get(order.owner.name)  # the owner's, even if an admin amends
             if permit is not None:
-                permit.check_quantity(order.owner, order.side, quantity, quantity - order.quantity)
+                more = _could_fill_more(order.side, order.partner(), order.quantity, quantity)
+                permit.check_quantity(order.owner, order.side, quantity, more)
+        extras = order.extras
+        if extras is not None and extras.terms.show != 0 and quantity > order.quantity:
+            self._check_room(later_slices(quantity, extras.terms.show) - extras.slices)
         self._exchange.amend(session.inbox, order, quantity, command.price, command.expected)
 
     def _find(self, session: Session, command: Command) -> Order | None:
@@ -161,6 +183,12 @@ class Desk:
             return order
         allowed = session.permit.role == ADMIN if self._permits else order.owner.left
         return order if allowed else None
+
+
+def _could_fill_more(side: Side, partner: Order | None, before: i64, after: i64) -> i64:
+    """Of an oco pair on one side of one book only one half can fill, so the larger counts."""
+    other = partner.quantity if partner is not None and partner.side is side else i64(0)
+    return max(after, other) - max(before, other)
 
 
 def _may_stay_open(command: Command) -> bool:

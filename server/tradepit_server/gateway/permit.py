@@ -73,7 +73,7 @@ class Permit:
             raise Rejected("risk-limit", f"max_open_orders is {limit}; cancel one first")
 
     def check_quantity(self, owner: Owner | None, side: Side, quantity: i64, more: i64) -> None:
-        """For an order of `quantity`, which is `more` than it was."""
+        """For an order of `quantity`, with which its side could fill `more` than before."""
         instrument = side.book.instrument
         decimals = instrument.quantity_decimals
         if self.max_order_quantity and int(quantity) > self.max_order_quantity[decimals]:
@@ -84,7 +84,7 @@ class Permit:
         worst = int(more)  # the position if every order on this side filled, and no other
         position = None if owner is None else owner.positions.get(instrument.index)
         if position is not None:
-            worst += int(position.buying if side.buy else position.selling)
+            worst += int(position.could_fill(side.buy))
             worst += position.net if side.buy else -position.net
         if worst > self.max_position[decimals]:
             limit = quantity_text(self.max_position[decimals], decimals)
