@@ -189,6 +189,13 @@ def test_every_candle_agrees_with_its_trades_even_where_old_ones_are_forgotten(i
     assert bars(tape, interval_us, 2) == expected[-2:]
 
 
+def test_a_weeks_candle_begins_on_monday():
+    monday_us, week_us = read_time("2027-01-04T00:00:00Z"), 7 * 24 * HOUR_US
+    trades = [(monday_us - 1, 5, 1), (monday_us, 6, 1), (monday_us + week_us - 1, 7, 1)]
+    expected = [bar_of(monday_us - week_us, trades[:1]), bar_of(monday_us, trades[1:])]
+    assert bars(tape_of(trades), week_us, 5) == expected
+
+
 def test_the_day_is_this_hour_and_the_23_before():
     trades = [(HOUR_US - 1, 500, 1), (HOUR_US, 10, 2), (9 * HOUR_US, 30, 3), (24 * HOUR_US, 20, 4)]
     assert last_day(tape_of(trades), 24 * HOUR_US + 5) == bar_of(HOUR_US, trades[1:])

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from tradepit_server.feed.tape import KEPT, Candle, Tape
 
 _HOUR_US = 3600 * 10**6
+_WEEK_US = 7 * 24 * _HOUR_US
+_FIRST_MONDAY_US = 4 * 24 * _HOUR_US  # 1970 began on a Thursday
 
 
 @dataclass
@@ -20,16 +22,17 @@ class Bar:
 def bars(tape: Tape, interval_us: int, limit: int) -> list[Bar]:
     """The newest `limit`, oldest first. The interval is whole seconds."""
     series = [series for series in tape.series if interval_us % series.span_us == 0][-1]
+    origin_us = _FIRST_MONDAY_US if interval_us == _WEEK_US else 0
     merged: list[Bar] = []
     for candle in reversed(series.candles):
-        start_us = candle.start_us - candle.start_us % interval_us
+        start_us = candle.start_us - (candle.start_us - origin_us) % interval_us
         if merged and merged[-1].start_us == start_us:
             _put_before(merged[-1], candle)
         elif len(merged) < limit:
             merged.append(_bar(start_us, candle))
         else:
             return merged[::-1]
-    if len(series.candles) == KEPT and series.candles[0].start_us % interval_us:
+    if len(series.candles) == KEPT and (series.candles[0].start_us - origin_us) % interval_us:
         merged.pop()  # its beginning may have been forgotten
     return merged[::-1]
 
