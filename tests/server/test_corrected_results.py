@@ -1,5 +1,7 @@
 """Results of the gateway that the first release got wrong."""
 
+import pytest
+
 from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.floor import exchange_on
 from tests.server.helpers import account, limits, log_in, tell
@@ -63,3 +65,11 @@ def test_each_slice_still_to_come_counts_towards_the_exchanges_open_orders(rig):
     assert tell(peer, "buy 1 1", "buy 2 9 IOC", "buy 1 1") == (
         "too-large | A,,2 | T,1,S,1,2,2,9.0 | A,,3"
     )
+
+
+@pytest.mark.parametrize("query", ["symbols", "orders", "POSITIONS", "stats"])
+def test_list_of_a_querys_name_lists_no_instrument(rig, query):
+    peer = rig().connect()
+    [answer] = peer.ask(f"list {query}")
+    assert answer.startswith("R,1,bad-command,") and answer.endswith(f"just {query.upper()}")
+    assert len(peer.ask("SYMBOLS")) == 2

@@ -14,6 +14,8 @@ from tradepit_server.gateway.session import Session
 if TYPE_CHECKING:
     from tradepit_server.gateway.gateway import Gateway
 
+_QUERIES = ("BOOK", "SHOW", "ORDERS", "POSITIONS", "SYMBOLS", "STATS", "HELP")
+
 
 def set_phase(phase: int, gateway: Gateway, session: Session, words: list[str]) -> None:
     book = _book_to_change(gateway, words)
@@ -36,6 +38,9 @@ def list_instrument(gateway: Gateway, session: Session, words: list[str]) -> Non
     gateway.desk.begin_change()
     if not words:
         raise Rejected("bad-command", "write LIST,symbol[,key=value...]")
+    if words[0].upper() in _QUERIES and not any(words[1:]):
+        query = words[0].upper()
+        raise Rejected("bad-command", f"LIST adds an instrument; to see {query} write just {query}")
     limit = gateway.limits.max_instruments
     if len(gateway.exchange.engine.books) >= limit:
         raise Rejected("too-large", f"the exchange lists at most {limit} instruments")
