@@ -16,7 +16,8 @@ SELF_TRADE: Final = 1
 EXPIRED: Final = 2
 OCO: Final = 3
 DISCONNECT: Final = 4
-DROP_REASONS: Final = (b"unfilled", b"self-trade", b"expired", b"oco", b"disconnect")
+SUSPENDED: Final = 5
+DROP_REASONS: Final = (b"unfilled", b"self-trade", b"expired", b"oco", b"disconnect", b"suspended")
 
 
 def write_accepted(out: BytesWriter, ref: i64, order_id: i64) -> None:

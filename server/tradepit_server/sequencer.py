@@ -6,16 +6,17 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from tradepit_protocol.errors import Failure
 from tradepit_server.config import Config
+from tradepit_server.configure import apply_config, check_config
 from tradepit_server.engine.register import NEVER
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.logins import CheckSecret
 from tradepit_server.journal.journal import Deposed, Journal
-from tradepit_server.listed import missing_instruments
 
 log = logging.getLogger("tradepit")
 
@@ -38,11 +39,13 @@ class Sequencer:
         config: Config,
         check_secret: CheckSecret,
         clock_us: Callable[[], int] = wall_clock_us,
+        no_accounts: bool = False,
     ) -> None:
         self.observe: Callable[[float, float], None] | None = None  # a batch's and a commit's time
         self.drop_connections: Callable[[], None] = lambda: None
         self._journal = journal
         self._config = config
+        self._no_accounts = no_accounts
         self._check_secret = check_secret
         self._clock_us = clock_us
         self._loop = asyncio.get_running_loop()
@@ -86,9 +89,12 @@ class Sequencer:
         self.wake()
         return result
 
-    async def lead(self) -> None:
+    async def lead(self, takeover: bool = False) -> None:
         """Begin a new history, and take orders from here on."""
-        await self.call(self._take_lead)
+        await self.call(partial(self._take_lead, takeover))
+
+    def check_config(self, exchange: Exchange) -> None:
+        check_config(exchange, self._config, self._no_accounts)
 
     def stop(self) -> None:
         """End every session. Lines that have not had their turn get no answer."""
@@ -125,16 +131,15 @@ class Sequencer:
         if self.observe is not None:
             self.observe(ran - began, committed - ran)
 
-    def _take_lead(self, gateway: Gateway) -> None:
+    def _take_lead(self, takeover: bool, gateway: Gateway) -> None:
         exchange = gateway.exchange
-        missing = missing_instruments(exchange, self._config)
+        self.check_config(exchange)
         gateway.end_account_sessions()
         gateway.desk.leading = True
         exchange.recording = self._journal.keeps_records
         gateway.desk.begin_change()
         exchange.start(secrets.token_hex(8))
-        for instrument in missing:
-            exchange.add_instrument(instrument)
+        apply_config(exchange, self._config, takeover)
 
     async def _start_over(self, reason: Deposed) -> None:
         """Neither the engine nor its staged output counts any more, and no client may wait."""
@@ -171,7 +176,7 @@ class Sequencer:
             session.wire.finish()
 
     def _gateway_to(self, exchange: Exchange) -> Gateway:
-        missing_instruments(exchange, self._config)  # a standby, too, refuses a wrong config
+        self.check_config(exchange)  # a standby, too, refuses a wrong config
         archive = self._journal.archive
         return Gateway(exchange, self._config, archive, self._check_secret, self.wake)
 

@@ -9,7 +9,6 @@ from typing import Any, cast
 
 from tradepit_server.config import Config
 from tradepit_server.journal.journal import Journal
-from tradepit_server.listed import missing_instruments
 from tradepit_server.net.connection import Connection
 from tradepit_server.net.connections import Connections
 from tradepit_server.net.doorman import Doorman
@@ -89,16 +88,20 @@ class Server:
 
 
 @asynccontextmanager
-async def running(journal: Journal, config: Config) -> AsyncIterator[Server]:
+async def running(
+    journal: Journal, config: Config, no_accounts: bool = False
+) -> AsyncIterator[Server]:
     """A recovered exchange that is ready for `listen`. Leaving the block stops it cleanly."""
     clean = False
     try:
         doorman = Doorman(config.account)
-        sequencer = Sequencer(await journal.open(), journal, config, doorman.check_then)
+        sequencer = Sequencer(
+            await journal.open(), journal, config, doorman.check_then, no_accounts=no_accounts
+        )
         server = Server(sequencer, journal, config, doorman)
         try:
             await server.until(journal.start(sequencer))
-            missing_instruments(sequencer.gateway.exchange, config)  # raises for a standby too
+            sequencer.check_config(sequencer.gateway.exchange)  # raises for a standby too
             yield server
             await server.stop()
             clean = True

@@ -1,9 +1,12 @@
 """Results of the gateway that the first release got wrong."""
 
+import signal
+
 import pytest
 
 from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.floor import exchange_on
+from tests.processes import PATIENCE_S, tradepit
 from tests.server.helpers import account, limits, log_in, tell
 
 GUARD = "cancel-on-disconnect"
@@ -73,3 +76,27 @@ def test_list_of_a_querys_name_lists_no_instrument(rig, query):
     [answer] = peer.ask(f"list {query}")
     assert answer.startswith("R,1,bad-command,") and answer.endswith(f"just {query.upper()}")
     assert len(peer.ask("SYMBOLS")) == 2
+
+
+async def test_a_start_drops_the_orders_of_those_who_may_no_longer_trade(caplog):
+    disk = FaultyDisk()
+    async with exchange_on(disk) as server:
+        for price, name in enumerate(["ann", "bob", "cy"], 1):
+            await server.connect().ask(f"LOGIN,{name}", f"buy 1 {price}")
+    for _ in ("a start", "its replay"):
+        async with exchange_on(
+            disk, account("ann") + account("bob", "viewer"), crash=True
+        ) as server:
+            assert server.exchange.engine.books[0].bids.levels(5) == [(100, 1)]
+            assert server.journal.archive.read("cy", 2, 100) == b"D,3,1,suspended\n"
+    assert caplog.text.count("does not let bob trade") == caplog.text.count("let cy trade") == 1
+
+
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_a_forgotten_config_does_not_open_an_exchange_with_accounts(serve, tmp_path, how):
+    data = ("--data", tmp_path / "data")
+    serve(*data, config=account("alice")).stop(how)
+    refused = tradepit("serve", "--port", 0, "--no-http", *data, timeout=PATIENCE_S)
+    assert refused.returncode == 1 and b"give its --config, or --no-accounts" in refused.stderr
+    serve(*data, "--no-accounts").stop(how)
+    assert tell(serve(*data).connect(), "buy 1 1") == "A,,1"

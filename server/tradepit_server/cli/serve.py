@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--port", type=listening_port, default=9000, help="0 picks a free one (default: 9000)")
     add("--open", action="store_true", help="listen beyond loopback with no accounts configured")
     add("--config", metavar="FILE", help="instruments, accounts and limits, in TOML")
+    add("--no-accounts", action="store_true", help="open an exchange that had accounts to all")
     add("--tls-cert", metavar="FILE", help="speak TLS, with this PEM certificate")
     add("--tls-key", metavar="FILE", help="and this key")
     serve_journal.add_arguments(parser)
@@ -39,6 +40,8 @@ def run(args: argparse.Namespace) -> int:
     if bool(args.tls_cert) != bool(args.tls_key):
         args.usage_error("--tls-cert and --tls-key go together")
     config = load_config(args.config) if args.config else Config()
+    if config.account and args.no_accounts:
+        args.usage_error("--no-accounts cannot go with a config that has accounts")
     if not (config.account or args.open or is_loopback(args.host)):
         raise Failure(
             f"with no accounts, anyone who reaches {args.host} can trade and run the market; "
@@ -62,7 +65,7 @@ async def _serve(args: argparse.Namespace, config: Config) -> None:
     sockets = bind(args.host, args.port, "--port")  # before a recovery that may take a while
     port = sockets[0].getsockname()[1]
     async with (
-        running(serve_journal.choose(args, config, port), config) as server,
+        running(serve_journal.choose(args, config, port), config, args.no_accounts) as server,
         serve_http.serving(args, server, tls),
     ):
         gc.freeze()  # what exists by now stays, so the collector need not look at it again

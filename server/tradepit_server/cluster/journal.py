@@ -77,7 +77,7 @@ class ClusterJournal(Journal):
     async def _lead(self, sequencer: Sequencer, replica: Replica) -> None:
         leader = Leader(self._log, self._bucket, replica, sequencer, self._snapshot_every_bytes)
         self._leader = leader
-        await sequencer.lead()
+        await sequencer.lead(takeover=self._ready.is_set())
         logger.info("leading as %s, from batch %d", self._address, replica.tip.number)
         self._ready.set()
         await leader.lead()

@@ -8,7 +8,7 @@ from mypy_extensions import i64
 from tradepit_protocol.commands import ANY_INSTRUMENT, MARKET, NO_REF, Command, Terms
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import Instrument, Instruments
-from tradepit_protocol.reports import DISCONNECT, EXPIRED
+from tradepit_protocol.reports import DISCONNECT, EXPIRED, SUSPENDED
 from tradepit_server.engine.auction import auction_price
 from tradepit_server.engine.book import OPEN, Book, Side
 from tradepit_server.engine.checks import check_amend, check_order, check_partner
@@ -111,6 +111,10 @@ class Engine:
                     order.unlink()  # a spared order must not be dropped with its partner
             orders = [order for order in orders if order.connection not in kept]
         self._end_all(orders, DISCONNECT)
+
+    def drop_all(self, owner: Owner) -> None:
+        """Drop the orders of an account that may no longer trade."""
+        self._end_all(owner.orders(), SUSPENDED)
 
     def advance(self, now_us: i64) -> None:
         """Move the clock, never backwards, and drop what has expired."""

@@ -47,6 +47,7 @@ class Exchange:
         self.engine: Final = Engine(feed, salt)
         self.accounts: dict[str, Inbox] = {}  # by name in lower case
         self.histories = Histories()
+        self.logins_required = False  # whether it was last served with accounts
         self.recording = False  # off during a replay, and where no journal would keep the records
         self.record: Final = RecordWriter()
         self._recorded_sender: i64 = 0
@@ -110,6 +111,16 @@ class Exchange:
                 self.record.number(connection)
         elif self.recording:
             self.record.number(records.DISCONNECT)
+
+    def drop_all(self, account: Inbox) -> None:
+        self.engine.drop_all(self._sent_by(account))
+        if self.recording:
+            self.record.number(records.DROP_ALL)
+
+    def require_logins(self, required: bool) -> None:
+        self.logins_required = required
+        if self.recording:
+            self.record.pair(records.LOGINS, 1 if required else 0)
 
     def add_instrument(self, instrument: Instrument) -> None:
         self.feed.add_book(self.engine.add_instrument(instrument))

@@ -78,6 +78,10 @@ class _Replay:
             exchange.disconnect(self._sender(), [])
         elif kind == records.DISCONNECT_SPARING:
             exchange.disconnect(self._sender(), [read.number() for _ in range(read.number())])
+        elif kind == records.DROP_ALL:
+            exchange.drop_all(self._sender())
+        elif kind == records.LOGINS:
+            exchange.require_logins(read.number() != 0)
         elif kind == records.PHASE:
             exchange.set_phase(self._book(), read.within(0, len(PHASE_NAMES)))
         elif kind == records.MATCH:

@@ -27,6 +27,7 @@ class _State(msgspec.Struct):
     ended_histories: dict[str, dict[str, int]]
     books: bytes
     owners: bytes
+    logins_required: bool = False
 
 
 def take(exchange: Exchange) -> bytes:
@@ -42,6 +43,7 @@ def take(exchange: Exchange) -> bytes:
         exchange.histories.ended,
         pack_books(exchange),
         pack_owners(exchange),
+        exchange.logins_required,
     )
     return wrap(_KIND, msgspec.msgpack.encode(state))
 
@@ -75,6 +77,7 @@ def _build(state: _State) -> Exchange:
     engine.last_owner_id = state.last_owner_id
     exchange.histories.current = state.history
     exchange.histories.ended = state.ended_histories
+    exchange.logins_required = state.logins_required
     unpack_books(exchange, state.books)
     unpack_owners(exchange, state.owners)
     return exchange

@@ -22,7 +22,12 @@ from tradepit_server.journal.folder import Folder
 from tradepit_server.journal.recovery import replayed
 from tradepit_server.journal.volume import Volume
 
-_BARE = {records.LEAVE: "LEAVE", records.GUARD: "GUARD", records.DISCONNECT: "DISCONNECT"}
+_BARE = {
+    records.LEAVE: "LEAVE",
+    records.GUARD: "GUARD",
+    records.DISCONNECT: "DISCONNECT",
+    records.DROP_ALL: "DROP_ALL",
+}
 
 
 def trade_rows(folder: Folder) -> Iterator[str]:
@@ -117,6 +122,8 @@ class _Teller:
             return f"@,{time_text(read.number())}"
         if kind == records.START:
             return f"START,rules={read.number()},history={read.text()}"
+        if kind == records.LOGINS:
+            return "LOGINS,required" if read.number() else "LOGINS,open"
         if kind == records.LIST:
             instrument = read.instrument()
             if all(instrument.symbol != listed.symbol for listed in self._instruments):
