@@ -6,10 +6,12 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
 from tradepit_protocol.errors import Failure
+from tradepit_server.clock import Clock
 from tradepit_server.config import Config
 from tradepit_server.configure import apply_config, check_config
 from tradepit_server.engine.register import NEVER
@@ -23,12 +25,16 @@ log = logging.getLogger("tradepit")
 T = TypeVar("T")
 Job = tuple[Callable[[Gateway], Any], asyncio.Future[Any]]
 
-_LONGEST_NAP_S = 1  # while something is due, because the wall clock can jump
+_LONGEST_NAP_S = 1  # while something is due, because the loop's timers stop while a machine sleeps
 _RECOVERING = b"R,0,not-leader,leader= this server has lost touch with the others; try another\n"
 
 
-def wall_clock_us() -> int:
-    return time.time_ns() // 1000
+@dataclass(frozen=True)
+class Overrides:
+    """What an operator may say at a start, to serve an exchange against its stored state."""
+
+    no_accounts: bool = False
+    reset_clock: bool = False
 
 
 class Sequencer:
@@ -38,16 +44,17 @@ class Sequencer:
         journal: Journal,
         config: Config,
         check_secret: CheckSecret,
-        clock_us: Callable[[], int] = wall_clock_us,
-        no_accounts: bool = False,
+        clock: Clock,
+        overrides: Overrides | None = None,
     ) -> None:
         self.observe: Callable[[float, float], None] | None = None  # a batch's and a commit's time
         self.drop_connections: Callable[[], None] = lambda: None
         self._journal = journal
         self._config = config
-        self._no_accounts = no_accounts
+        self._overrides = overrides or Overrides()
         self._check_secret = check_secret
-        self._clock_us = clock_us
+        self._clock = clock
+        self._clock_us = clock.now_us
         self._loop = asyncio.get_running_loop()
         self._jobs: list[Job] = []
         self._asleep: asyncio.Future[None] | None = None
@@ -94,7 +101,7 @@ class Sequencer:
         await self.call(partial(self._take_lead, takeover))
 
     def check_config(self, exchange: Exchange) -> None:
-        check_config(exchange, self._config, self._no_accounts)
+        check_config(exchange, self._config, self._overrides.no_accounts)
 
     def stop(self) -> None:
         """End every session. Lines that have not had their turn get no answer."""
@@ -137,7 +144,10 @@ class Sequencer:
         gateway.end_account_sessions()
         gateway.desk.leading = True
         exchange.recording = self._journal.keeps_records
+        if self._overrides.reset_clock and not takeover:
+            exchange.reset_clock(gateway.desk.now_us)
         gateway.desk.begin_change()
+        self._clock.not_before(exchange.engine.clock_us)
         exchange.start(secrets.token_hex(8))
         apply_config(exchange, self._config, takeover)
 

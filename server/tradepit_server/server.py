@@ -7,13 +7,14 @@ from collections.abc import AsyncIterator, Awaitable, Coroutine
 from contextlib import asynccontextmanager
 from typing import Any, cast
 
+from tradepit_server.clock import Clock
 from tradepit_server.config import Config
 from tradepit_server.journal.journal import Journal
 from tradepit_server.net.connection import Connection
 from tradepit_server.net.connections import Connections
 from tradepit_server.net.doorman import Doorman
 from tradepit_server.net.listening import BACKLOG
-from tradepit_server.sequencer import Sequencer
+from tradepit_server.sequencer import Overrides, Sequencer
 
 GOODBYE_S = 5  # how long a stopping server waits for clients to read what they are owed
 
@@ -89,14 +90,14 @@ class Server:
 
 @asynccontextmanager
 async def running(
-    journal: Journal, config: Config, no_accounts: bool = False
+    journal: Journal, config: Config, clock: Clock | None = None, overrides: Overrides | None = None
 ) -> AsyncIterator[Server]:
     """A recovered exchange that is ready for `listen`. Leaving the block stops it cleanly."""
     clean = False
     try:
         doorman = Doorman(config.account)
         sequencer = Sequencer(
-            await journal.open(), journal, config, doorman.check_then, no_accounts=no_accounts
+            await journal.open(), journal, config, doorman.check_then, clock or Clock(), overrides
         )
         server = Server(sequencer, journal, config, doorman)
         try:

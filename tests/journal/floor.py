@@ -6,10 +6,11 @@ from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
 from tests.reference import LISTINGS, Flow, Reference
+from tradepit_server.clock import Clock
 from tradepit_server.config import read_config
 from tradepit_server.gateway.session import Wire
 from tradepit_server.journal.file_journal import FileJournal
-from tradepit_server.sequencer import Sequencer
+from tradepit_server.sequencer import Overrides, Sequencer
 
 ACCOUNTS = ("ann", "bob")
 OWNERS = (*ACCOUNTS, "guest1", "guest2")
@@ -51,14 +52,22 @@ class Caller:
         return [line for line in lines if line != "PONG,asked"]
 
 
+def clock_of(holder):
+    """A clock on which just as much time passes as `holder.now_us` says."""
+    return Clock(lambda: holder.now_us * 1000, lambda: holder.now_us * 1000)
+
+
 @asynccontextmanager
-async def exchange_on(disk, config="", *, crash=False, sync="always", clock=None):
+async def exchange_on(disk, config="", *, crash=False, sync="always", clock=None, **overrides):
     """A server with no sockets. It ends with a clean stop, or with `crash` as if it were killed."""
     config, clock = read_config(config), clock or SimpleNamespace(now_us=DAWN_US)
-    journal = FileJournal(disk, sync, config.journal, lambda: clock.now_us)
+    steady = clock if isinstance(clock, Clock) else clock_of(clock)
+    journal = FileJournal(disk, sync, config.journal, steady)
     tasks, clean = [], False
     try:
-        sequencer = Sequencer(await journal.open(), journal, config, None, lambda: clock.now_us)
+        sequencer = Sequencer(
+            await journal.open(), journal, config, None, steady, Overrides(**overrides)
+        )
         tasks += map(asyncio.create_task, [sequencer.run(), journal.run(sequencer)])
         await journal.start(sequencer)
         yield SimpleNamespace(

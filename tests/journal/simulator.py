@@ -13,7 +13,7 @@ from contextlib import suppress
 from functools import cache
 
 from tests.journal.faulty_disk import Crash, FaultyDisk
-from tests.journal.floor import ACCOUNTS, DAWN_US, OWNERS, Caller, script
+from tests.journal.floor import ACCOUNTS, DAWN_US, OWNERS, Caller, clock_of, script
 from tests.reference import config_text
 from tradepit_protocol.errors import Failure
 from tradepit_server.config import JournalConfig, read_config
@@ -83,7 +83,8 @@ class Story:
 
     async def _life(self):
         self.mode = self.sync or self.chance.choice(["always", "always", "interval", "never"])
-        journal = Watched(self.disk, self.mode, self.config, lambda: self.now_us)
+        self.clock = clock_of(self)
+        journal = Watched(self.disk, self.mode, self.config, self.clock)
         journal.story, self.disk.slow, self.tasks, stage = self, True, [], "recovery"
         try:
             self.exchange = await journal.open()
@@ -122,7 +123,7 @@ class Story:
 
     async def _trade(self, journal):
         chance = self.chance
-        sequencer = Sequencer(self.exchange, journal, CONFIG, None, lambda: self.now_us)
+        sequencer = Sequencer(self.exchange, journal, CONFIG, None, self.clock)
         self.tasks = [asyncio.create_task(job) for job in (journal.run(sequencer), sequencer.run())]
         leading = asyncio.ensure_future(journal.start(sequencer))
         self.tasks.append(leading)

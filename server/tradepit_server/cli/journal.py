@@ -6,12 +6,12 @@ from contextlib import closing
 
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.times import time_text
+from tradepit_server.clock import Clock
 from tradepit_server.journal.disk import Disk, LocalDisk, disk_failure
 from tradepit_server.journal.dump import command_lines, trade_rows
 from tradepit_server.journal.folder import Folder, holds_data
 from tradepit_server.journal.recovery import verify
 from tradepit_server.journal.repair import repair
-from tradepit_server.sequencer import wall_clock_us
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +36,7 @@ def _lines(action: str, disk: Disk) -> Iterator[str]:
         if not holds_data(disk.names()):
             raise Failure(f"{disk.path} holds no exchange; name the folder of `serve --data`")
         if action == "repair":
-            yield from repair(disk, wall_clock_us())
+            yield from repair(disk, Clock().now_us())
         show = {"dump": command_lines, "trades": trade_rows}.get(action, _summary)
         yield from show(Folder(disk))
     except OSError as error:

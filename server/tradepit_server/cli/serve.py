@@ -16,8 +16,10 @@ from tradepit_server.cli.file_limit import fit_to_file_limit
 from tradepit_server.cli.hosts import host_to_try
 from tradepit_server.cli.loop import run_loop
 from tradepit_server.cli.whole_number import listening_port
+from tradepit_server.clock import Clock
 from tradepit_server.config import Config, load_config
 from tradepit_server.net.listening import bind, is_loopback, tls_context
+from tradepit_server.sequencer import Overrides
 from tradepit_server.server import Server, running
 
 log = logging.getLogger("tradepit")
@@ -30,6 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--open", action="store_true", help="listen beyond loopback with no accounts configured")
     add("--config", metavar="FILE", help="instruments, accounts and limits, in TOML")
     add("--no-accounts", action="store_true", help="open an exchange that had accounts to all")
+    add(
+        "--reset-clock", action="store_true", help="go back to the system's time, after a wrong one"
+    )
     add("--tls-cert", metavar="FILE", help="speak TLS, with this PEM certificate")
     add("--tls-key", metavar="FILE", help="and this key")
     serve_journal.add_arguments(parser)
@@ -64,8 +69,11 @@ async def _serve(args: argparse.Namespace, config: Config) -> None:
     tls = tls_context(args.tls_cert, args.tls_key) if args.tls_cert else None
     sockets = bind(args.host, args.port, "--port")  # before a recovery that may take a while
     port = sockets[0].getsockname()[1]
+    clock, overrides = Clock(), Overrides(args.no_accounts, args.reset_clock)
     async with (
-        running(serve_journal.choose(args, config, port), config, args.no_accounts) as server,
+        running(
+            serve_journal.choose(args, config, port, clock), config, clock, overrides
+        ) as server,
         serve_http.serving(args, server, tls),
     ):
         gc.freeze()  # what exists by now stays, so the collector need not look at it again

@@ -3,6 +3,7 @@
 import argparse
 
 from tradepit_server.cli import serve_cluster
+from tradepit_server.clock import Clock
 from tradepit_server.config import Config
 from tradepit_server.journal.disk import LocalDisk
 from tradepit_server.journal.file_journal import FileJournal
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     serve_cluster.add_arguments(parser)
 
 
-def choose(args: argparse.Namespace, config: Config, port: int) -> Journal:
+def choose(args: argparse.Namespace, config: Config, port: int, clock: Clock) -> Journal:
     if args.data == "":
         args.usage_error("--data needs the name of a folder")
     if args.data and args.nats:
@@ -31,5 +32,5 @@ def choose(args: argparse.Namespace, config: Config, port: int) -> Journal:
     if journal := serve_cluster.choose(args, config, port):
         return journal
     if args.data:
-        return FileJournal(LocalDisk(args.data), args.sync or "always", config.journal)
+        return FileJournal(LocalDisk(args.data), args.sync or "always", config.journal, clock)
     return NoJournal(config.limits.max_resend_bytes)

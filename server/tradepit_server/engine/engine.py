@@ -125,6 +125,15 @@ class Engine:
             self.matcher.drop(order, EXPIRED)
             self.matcher.finish(order.side.book)
 
+    def reset_clock(self, now_us: i64) -> None:
+        """Go back from a wrong time. A duration that began after `now_us` begins again."""
+        self.clock_us = now_us
+        for owner in self.register.owners.values():
+            for order in owner.orders():
+                if order.extras is not None and order.extras.terms.expire_in_us != 0:
+                    expiry_us = now_us + order.extras.terms.expire_in_us
+                    self.register.reschedule(order.id, order.extras, expiry_us)
+
     def set_phase(self, book: Book, phase: i64) -> None:
         if phase == book.phase:
             return

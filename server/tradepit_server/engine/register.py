@@ -51,6 +51,11 @@ class Register:
                 self._remove(order)
         order.quantity = quantity
 
+    def reschedule(self, order_id: i64, extras: Extras, latest_us: i64) -> None:
+        self._schedule(extras.expiry_us, order_id, False)
+        extras.expiry_us = min(extras.expiry_us, latest_us)
+        self._schedule(extras.expiry_us, order_id, True)
+
     def first_to_expire(self) -> Order | None:
         return self.ids.by_id(self._expiries[0][1]) if self._expiries else None
 

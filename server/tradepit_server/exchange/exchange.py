@@ -145,6 +145,14 @@ class Exchange:
         if self.recording:
             self.record.pair(records.TIME, now_us)
 
+    def reset_clock(self, now_us: i64) -> None:
+        self.feed.post.clock_us = now_us
+        self.engine.reset_clock(now_us)
+        for tape in self.feed.tapes:
+            tape.forget_candles_after(now_us)
+        if self.recording:
+            self.record.pair(records.RESET_CLOCK, now_us)
+
     def start(self, history: str, rules_version: i64 = RULES_VERSION) -> None:
         """A start or a takeover: every connection from before it has ended."""
         counts = {name: int(inbox.reports) for name, inbox in self.accounts.items()}

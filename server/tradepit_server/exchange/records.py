@@ -31,6 +31,7 @@ MATCH: Final = 14  # instrument
 DISCONNECT_SPARING: Final = 15  # a count, and that many connections
 DROP_ALL: Final = 16
 LOGINS: Final = 17  # 1 if the exchange is served with accounts from here on, and otherwise 0
+RESET_CLOCK: Final = 18  # microseconds since 1970
 
 # An order's flags. Its style is in the lowest two bits.
 STYLE: Final = 3

@@ -82,6 +82,8 @@ class _Replay:
             exchange.drop_all(self._sender())
         elif kind == records.LOGINS:
             exchange.require_logins(read.number() != 0)
+        elif kind == records.RESET_CLOCK:
+            exchange.reset_clock(read.within(0, _LATEST_US))
         elif kind == records.PHASE:
             exchange.set_phase(self._book(), read.within(0, len(PHASE_NAMES)))
         elif kind == records.MATCH:

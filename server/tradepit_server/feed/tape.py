@@ -79,6 +79,11 @@ class Tape:
         for candles in self.series:
             candles.add(trade)
 
+    def forget_candles_after(self, now_us: i64) -> None:
+        """Later trades would otherwise all fall into the last of them."""
+        for series in self.series:
+            series.candles = [candle for candle in series.candles if candle.start_us <= now_us]
+
     def recent(self) -> list[Trade]:
         """Oldest first."""
         return self.trades[-KEPT:]

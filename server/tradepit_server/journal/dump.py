@@ -124,6 +124,8 @@ class _Teller:
             return f"START,rules={read.number()},history={read.text()}"
         if kind == records.LOGINS:
             return "LOGINS,required" if read.number() else "LOGINS,open"
+        if kind == records.RESET_CLOCK:
+            return f"RESET_CLOCK,{time_text(read.number())}"
         if kind == records.LIST:
             instrument = read.instrument()
             if all(instrument.symbol != listed.symbol for listed in self._instruments):

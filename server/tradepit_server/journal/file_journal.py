@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from tradepit_protocol.errors import Failure
+from tradepit_server.clock import Clock
 from tradepit_server.config import JournalConfig
 from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.exchange import Batch, Exchange
@@ -17,7 +18,7 @@ from tradepit_server.journal.folder import write_manifest, write_snapshot
 from tradepit_server.journal.journal import Journal
 from tradepit_server.journal.opening import open_folder
 from tradepit_server.journal.segment import HEADER_BYTES, Segment, begin_segment
-from tradepit_server.sequencer import Sequencer, wall_clock_us
+from tradepit_server.sequencer import Sequencer
 
 log = logging.getLogger("tradepit")
 
@@ -34,13 +35,13 @@ class FileJournal(Journal):
         disk: Disk,
         sync: Sync,
         config: JournalConfig,
-        clock_us: Callable[[], int] = wall_clock_us,
+        clock: Clock,
     ) -> None:
         self._disk = disk
         self._sync = sync
         self._snapshot_every_bytes = config.snapshot_every_bytes
         self._retention_us = (config.retention_days or 0) * _DAY_US
-        self._clock_us = clock_us
+        self._clock_us = clock.now_us
         self._due = asyncio.Event()
         self._chore: asyncio.Future[None] | None = None
         self._failure: Failure | None = None
@@ -51,6 +52,8 @@ class FileJournal(Journal):
         except OSError as error:
             raise disk_failure(self._disk, "use", error) from None
         self._exchange = opened.exchange
+        self._opened_us = self._clock_us()
+        self._downtime_us = max(0, self._opened_us - opened.exchange.engine.clock_us)
         self._segments = opened.segments
         self._segment = opened.segment
         self._snapshot_first = opened.base
@@ -127,7 +130,7 @@ class FileJournal(Journal):
             return False
         # Retention removes whole segments, so even a quiet market has to begin new ones.
         age_us = self._clock_us() - segment.header.began_us
-        old = 0 < min(self._retention_us, _DAY_US) <= age_us
+        old = self._retention_us > 0 and not 0 <= age_us < min(self._retention_us, _DAY_US)
         return old or segment.end >= self._snapshot_at
 
     async def _take_snapshot(self) -> None:
@@ -161,11 +164,15 @@ class FileJournal(Journal):
 
     async def _remove_old_segments(self) -> None:
         """One goes if the next began longer ago than the retention, and a snapshot follows."""
-        disk, oldest = self._disk, self._segments[0]
+        disk, oldest, now_us = self._disk, self._segments[0], self._clock_us()
+        # A start under a wrong clock looks like a long downtime, so for a day that does not count.
+        doubtful_us = self._downtime_us if now_us - self._opened_us < _DAY_US else 0
         try:
             for first in self._segments[1:]:
-                age_us = self._clock_us() - Segment(disk, first).header.began_us
-                if first > self._snapshot_first or age_us < self._retention_us:
+                age_us = now_us - Segment(disk, first).header.began_us
+                if age_us < 0:  # it began under a wrong clock, so a later one must tell its age
+                    continue
+                if first > self._snapshot_first or age_us - doubtful_us < self._retention_us:
                     break
                 oldest = first
         except OSError as error:
