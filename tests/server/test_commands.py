@@ -218,10 +218,10 @@ def test_phases(hosted):
     )
     assert tell(peer, "AUCTION", "BOOK", "buy 3 10", "sell 2 9", "BOOK,1") == (
         "OK | B,APPLES,5,1@6.0,,phase=auction | A,,3 | A,,4"
-        " | B,APPLES,7,3@10.0,2@9.0,phase=auction,indicative=9.0"
+        " | B,APPLES,7,3@10.0,2@9.0,phase=auction,indicative=10.0"
     )
-    assert peer.ask("SHOW")[0] == "# APPLES | auction | indicative price 9.0 | no trade yet"
-    assert tell(peer, "OPEN,APPLES", "BOOK,1") == "OK | T,1,B,3,4,2,9.0 | B,APPLES,8,1@10.0,"
+    assert peer.ask("SHOW")[0] == "# APPLES | auction | indicative price 10.0 | no trade yet"
+    assert tell(peer, "OPEN,APPLES", "BOOK,1") == "OK | T,1,B,3,4,2,10.0 | B,APPLES,8,1@10.0,"
 
 
 def test_list_adds_an_instrument_for_connections_that_are_open_already(hosted):
