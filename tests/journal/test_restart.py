@@ -138,6 +138,23 @@ async def test_only_retention_removes_history():
     assert await ask(disk, "BOOK") == ["B,APPLES,8,4@9.0,"]
 
 
+async def test_nothing_is_removed_on_the_strength_of_a_snapshot_that_cannot_be_read(caplog):
+    disk, clock = FaultyDisk(), SimpleNamespace(now_us=DAWN_US)
+    await ask(disk, "buy 2 9", "sell 1 9", clock=clock)
+    write = disk.write
+    disk.write = lambda name, at, data: write(name, at, data[:-1] if "snapshot" in name else data)
+    async with exchange_on(disk, "[journal]\nretention_days = 1", clock=clock) as server:
+        before, ann = set(disk.names()), server.connect()
+        for _ in range(4):
+            await ann.ask("buy 1 1")
+            clock.now_us += DAY_US
+            server.journal.tick()
+            for _ in range(20):
+                await ann.ask()
+        assert before <= set(disk.names())
+    assert "nothing is removed until the next snapshot" in caplog.text
+
+
 async def test_retention_reaches_a_quiet_market_too():
     disk, clock = FaultyDisk(), SimpleNamespace(now_us=DAWN_US)
     async with exchange_on(disk, "[journal]\nretention_days = 2", clock=clock) as server:

@@ -12,9 +12,10 @@ from tradepit_server.clock import Clock
 from tradepit_server.config import JournalConfig
 from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.exchange import Batch, Exchange
+from tradepit_server.exchange.records import BadRecord
 from tradepit_server.journal.disk import Disk, disk_failure
 from tradepit_server.journal.files import SNAPSHOT, firsts_of, name_of, parse_name
-from tradepit_server.journal.folder import write_manifest, write_snapshot
+from tradepit_server.journal.folder import Folder, write_manifest, write_snapshot
 from tradepit_server.journal.journal import Journal
 from tradepit_server.journal.opening import open_folder
 from tradepit_server.journal.segment import HEADER_BYTES, Segment, begin_segment
@@ -45,6 +46,7 @@ class FileJournal(Journal):
         self._due = asyncio.Event()
         self._chore: asyncio.Future[None] | None = None
         self._failure: Failure | None = None
+        self._unsound = 0  # a snapshot that could not be read back
 
     async def open(self) -> Exchange:
         try:
@@ -156,8 +158,10 @@ class FileJournal(Journal):
             disk.sync(volume)
             disk.release(volume)
             write_snapshot(disk, finished.link, taken)
-            for first in firsts_of(disk.names(), SNAPSHOT)[:-_SNAPSHOTS_KEPT]:
-                disk.remove(name_of(first, SNAPSHOT))
+            older = firsts_of(disk.names(), SNAPSHOT)[:-_SNAPSHOTS_KEPT]
+            if older and self._can_start_from(finished.link.number + 1):
+                for first in older:
+                    disk.remove(name_of(first, SNAPSHOT))
 
         await self._aside(store)
         self._snapshot_first = self._segment.first
@@ -179,6 +183,10 @@ class FileJournal(Journal):
             raise disk_failure(disk, "read", error) from None
         if oldest == self._segments[0]:
             return
+        sound: list[bool] = []
+        await self._aside(lambda: sound.append(self._can_start_from(self._snapshot_first)))
+        if not sound[0]:
+            return
         del self._segments[: self._segments.index(oldest)]
         self._archive.forget_before(oldest)
 
@@ -191,6 +199,17 @@ class FileJournal(Journal):
 
         await self._aside(remove)
         log.info("retention_days has removed the history before batch %d", oldest)
+
+    def _can_start_from(self, first: int) -> bool:
+        """Asked before anything is removed that this snapshot makes unnecessary."""
+        if first != self._unsound:
+            try:
+                snapshot.check(Folder(self._disk).read_snapshot(first)[1])
+            except (Failure, BadRecord) as fault:
+                self._unsound = first
+                name = name_of(first, SNAPSHOT)
+                log.error("nothing is removed until the next snapshot, for %s: %s", name, fault)
+        return first != self._unsound
 
     async def _sync_aside(self) -> None:
         if self._segment.synced < self._segment.end:
