@@ -34,7 +34,8 @@ class Wire:
         self._answered = answered
         self._sent: deque[_Sent] = deque()
         self._answering = False  # the oldest call's marker has come
-        self._ping: Call | None = None
+        self._nobody = asyncio.Future[Answer]()  # Nobody waits for the answer to a heartbeat.
+        self._nobody.cancel()
         self._silent_beats = 0
         self._ended = ""
         link.writer.write(b"MARK\n")
@@ -51,7 +52,7 @@ class Wire:
             self._link.writer.write("".join(call.line + "\n" for call in calls).encode())
 
     def unanswered(self) -> list[Call]:
-        return [sent.call for sent in self._sent if sent.call is not self._ping]
+        return [sent.call for sent in self._sent]
 
     def end(self, reason: str) -> None:
         self._ended = self._ended or reason
@@ -111,7 +112,6 @@ class Wire:
         while self._silent_beats * beat_s < timeout_s:
             await asyncio.sleep(beat_s)
             self._silent_beats += 1
-            if not self._sent:
-                self._ping = Call("PING", ("PONG",))
-                self.send([self._ping])
+            # The server measures our silence, whatever it still owes us.
+            self.send([Call("PING", ("PONG",), answer=self._nobody)])
         self.end(f"has not answered for {timeout_s:g} s")

@@ -12,6 +12,8 @@ class Proxy:
         self.leader = None  # if a string, act as a standby that names it
         self.frozen = False
         self.budgets = iter(())  # for each connection, the server's bytes until it is cut
+        self._held = None  # how the first line that is held back starts
+        self._released = asyncio.Event()
         self._trap = None
         self._writers = []
         self._tasks = set()
@@ -38,6 +40,15 @@ class Proxy:
     def lose_answers(self, start, until=None):
         """Hide all from that line on. Cut once the server has obeyed it, or the `until` line."""
         self._trap = start, until or start
+
+    def hold(self, start):
+        """Keep the server's lines back from the next that starts so, as a slow server would."""
+        self._held = start
+        self._released.clear()
+
+    def release(self):
+        self._held = None
+        self._released.set()
 
     def sent(self, start):
         return [line for line in self.lines if line.startswith(start)]
@@ -85,6 +96,8 @@ class Proxy:
     async def _down(self, server, writer, hiding):
         budget = next(self.budgets, 10**12)
         while (line := (await server.readline()).decode()) not in ("", "PONG,cut\n"):
+            if self._held and line.startswith(self._held):
+                await self._released.wait()
             if ",bad-command," in line:
                 line = f"R,{line.split(',')[1]},not-leader,leader={self.leader or ''} ask it\n"
             if not (hiding.is_set() or self.frozen):
