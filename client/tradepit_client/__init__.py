@@ -2,7 +2,7 @@
 
 from tradepit_client.client import Client, connect
 from tradepit_client.errors import ConnectionLost, FellBehind, HistoryChanged, OutcomeUnknown
-from tradepit_client.local_book import LocalBook
+from tradepit_client.market_data import LocalBook
 from tradepit_client.stream import Stream
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.values import (

@@ -11,8 +11,8 @@ from tradepit_client.calls import Amount, Call, Options, Order
 from tradepit_client.dialer import Dialer
 from tradepit_client.feed import Feed
 from tradepit_client.link import Address, Target, login_line
-from tradepit_client.local_book import Copy, LocalBook
-from tradepit_client.own import Own
+from tradepit_client.market_data import Copy, LocalBook
+from tradepit_client.router import Own
 from tradepit_client.stream import Backlog, Stream
 from tradepit_protocol.errors import Failure, UnknownSymbol
 from tradepit_protocol.values import (

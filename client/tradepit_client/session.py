@@ -5,10 +5,10 @@ from collections import deque
 from typing import Protocol
 
 from tradepit_client.calls import Answer, Call
+from tradepit_client.connection import BEATS_PER_TIMEOUT, Wire
 from tradepit_client.dialer import Dialer
 from tradepit_client.errors import ConnectionLost, OutcomeUnknown
 from tradepit_client.link import Link
-from tradepit_client.wire import BEATS_PER_TIMEOUT, Wire
 from tradepit_protocol.answers import read_reject
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.values import REPORT_KINDS

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from librt.strings import BytesWriter
 
-from tradepit_files.opening import OrderFile
+from tradepit_files.order_file import OrderFile
 from tradepit_files.progress import Bar
 from tradepit_protocol.errors import Failure
 

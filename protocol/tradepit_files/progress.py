@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from tradepit_files.opening import OrderFile
+    from tradepit_files.order_file import OrderFile
 
 _QUIET_S = 0.5  # a shorter run shows none
 _REDRAW_S = 0.1

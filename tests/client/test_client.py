@@ -27,7 +27,7 @@ from tradepit_client import (
     Trade,
     Triggered,
     connect,
-    own,
+    router,
     session,
 )
 
@@ -195,7 +195,7 @@ async def test_a_slow_consumer_gets_all_up_to_the_limit_and_then_an_error(addres
 
 
 async def test_fills_of_older_orders_and_of_a_long_session(server, address, monkeypatch):
-    monkeypatch.setattr(own, "SPARE_IDS", 10)
+    monkeypatch.setattr(router, "SPARE_IDS", 10)
     server.connect().ask("LOGIN,desk", "buy 1 50", "sell 1 MKT stop=10")
     async with connect(address, account="desk") as client:
         for _ in range(50):

@@ -17,7 +17,7 @@ from tradepit_server.cli.load import _notes
 from tradepit_tools.load.driver import Driver, Plan, Timing, generator_limited
 from tradepit_tools.load.flow import Flow, Market
 from tradepit_tools.load.sender import FULL, Sender
-from tradepit_tools.load.tally import EVERY_LINE, GUEST_ANSWERS, Durations, Tally, Window
+from tradepit_tools.load.timing import EVERY_LINE, GUEST_ANSWERS, Durations, Tally, Window
 
 
 def flow(**options):

@@ -10,8 +10,8 @@ import pytest
 
 from tests.formats.samples import ROWS, everything_at_once, save
 from tests.processes import TRADEPIT, tradepit
-from tradepit_tools.questions import ask
-from tradepit_tools.replay import session
+from tradepit_tools.queries import ask
+from tradepit_tools.replay import run as replay_run
 
 
 def instrument(symbol, prices=2, quantities=0, more=""):
@@ -151,8 +151,8 @@ def test_a_server_that_falls_silent_is_one_line(replay, server, monkeypatch):
             os.waitpid(server.process.pid, os.WUNTRACED)
         return answer
 
-    monkeypatch.setattr(session, "ask", ask_then_freeze)
-    monkeypatch.setattr(session, "PATIENCE_S", 0.05)
+    monkeypatch.setattr(replay_run, "ask", ask_then_freeze)
+    monkeypatch.setattr(replay_run, "PATIENCE_S", 0.05)
     status, _, [error] = replay(server, "O,1,B,1,5\n")
     assert status == 1 and "has not answered" in error
 

@@ -10,8 +10,8 @@ from tradepit_protocol.answers import printable
 from tradepit_protocol.errors import Failure
 from tradepit_tools.load.flow import Flow
 from tradepit_tools.load.sender import FULL, Sender
-from tradepit_tools.load.tally import Tally, Window
-from tradepit_tools.questions import PATIENCE_S, silence
+from tradepit_tools.load.timing import Tally, Window
+from tradepit_tools.queries import PATIENCE_S, silence
 
 _SPIN_NS = 1_500_000  # timers move in milliseconds, so the end of a wait is spent polling
 

@@ -9,8 +9,8 @@ from tradepit_protocol.errors import Failure
 from tradepit_protocol.values import Book
 from tradepit_tools.load.driver import Driver, Plan, Timing
 from tradepit_tools.load.flow import Flow, Market
-from tradepit_tools.load.tally import GUEST_ANSWERS, MARKED_ANSWERS
-from tradepit_tools.questions import ask, ask_listings, first_ref
+from tradepit_tools.load.timing import GUEST_ANSWERS, MARKED_ANSWERS
+from tradepit_tools.queries import ask, ask_listings, first_ref
 
 MAX_MARKETS = 100
 MOVES_PER_SECOND = 20

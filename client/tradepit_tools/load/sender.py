@@ -9,7 +9,7 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from tradepit_tools.load.flow import Flow
-from tradepit_tools.load.tally import Durations, Tally, Window
+from tradepit_tools.load.timing import Durations, Tally, Window
 
 MOST_UNANSWERED: Final = 1 << 15  # over all connections, unless each would get too small a share
 SMALLEST_WINDOW: Final = 1 << 8

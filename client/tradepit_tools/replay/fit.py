@@ -2,7 +2,7 @@
 
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
-from tradepit_tools.questions import Listing
+from tradepit_tools.queries import Listing
 from tradepit_tools.replay.survey import Need
 
 UNNAMED = "ROWS.WITH.NO.SYMBOL"  # the first instrument during the survey, to tell it from APPLES

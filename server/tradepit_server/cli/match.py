@@ -3,7 +3,7 @@
 import argparse
 import os
 
-from tradepit_files.opening import OrderFile
+from tradepit_files.order_file import OrderFile
 from tradepit_files.output import Output
 from tradepit_files.source import Source
 from tradepit_protocol.errors import Rejected

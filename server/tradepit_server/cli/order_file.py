@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from io import FileIO
 from typing import BinaryIO
 
-from tradepit_files.opening import OrderFile
+from tradepit_files.order_file import OrderFile
 from tradepit_files.output import Output, Stopped
 from tradepit_files.settings import SAMPLES, Settings
 from tradepit_protocol.errors import Failure

@@ -8,16 +8,16 @@ from functools import partial
 from io import FileIO, RawIOBase
 
 from tradepit_client.link import Link, open_link
-from tradepit_files.opening import OrderFile
+from tradepit_files.order_file import OrderFile
 from tradepit_files.progress import Bar
 from tradepit_files.settings import Settings
 from tradepit_files.source import Source
 from tradepit_protocol.errors import Failure
 from tradepit_server.cli import order_file, remote
 from tradepit_server.cli.loop import run_loop
-from tradepit_tools.questions import ask, ask_listings
+from tradepit_tools.queries import ask, ask_listings
 from tradepit_tools.replay.fit import UNNAMED, check_fit, symbol_for_unnamed
-from tradepit_tools.replay.session import Session, is_fresh
+from tradepit_tools.replay.run import Session, is_fresh
 from tradepit_tools.replay.survey import Need, Survey
 
 MAX_PIPED_BYTES = 4 << 30

@@ -11,7 +11,7 @@ from tradepit_protocol.commands import AMEND, CANCEL, CANCEL_ALL, ORDER
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.fields import Fields
 from tradepit_protocol.numbers import to_units
-from tradepit_tools.replay.tickets import BARRIER, COMPLAINT, Step, Ticket, Tickets
+from tradepit_tools.replay.tracker import BARRIER, COMPLAINT, Step, Ticket, Tickets
 
 # These are no fault of one row, and would spoil all the rest.
 _FATAL: Final = ("not-allowed", "not-leader", "rate-limit")

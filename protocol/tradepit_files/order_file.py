@@ -14,7 +14,7 @@ from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
 
 if TYPE_CHECKING:
-    from tradepit_files.tidy import Tidier
+    from tradepit_files.normaliser import Tidier
 
 MAX_HEADING_LINES = 1000
 
@@ -76,14 +76,14 @@ class OrderFile:
     def _tidy_native(self, row: bytes) -> tuple[bytes, bytes]:
         if self._tidier is None:
             from tradepit_files.layout import plain_layout
-            from tradepit_files.tidy import Tidier
+            from tradepit_files.normaliser import Tidier
 
             self._tidier = Tidier(plain_layout("native"), self._settings)
         return self._tidier.tidy(row)
 
     def _recognise(self, blocks: Iterator[bytes]) -> None:
         from tradepit_files.layout import explain_unknown, find_layout, plain_layout
-        from tradepit_files.tidy import Tidier
+        from tradepit_files.normaliser import Tidier
 
         settings = self._settings
         while True:

@@ -3,14 +3,14 @@
 import asyncio
 
 from tradepit_client.link import MAX_REPORT_BYTES, Link
-from tradepit_files.opening import OrderFile
+from tradepit_files.order_file import OrderFile
 from tradepit_files.output import Output
 from tradepit_protocol.answers import printable, settings
 from tradepit_protocol.errors import Failure, Rejected
-from tradepit_tools.questions import PATIENCE_S, ask, first_ref, silence
-from tradepit_tools.replay.receiver import Receiver
-from tradepit_tools.replay.sender import FULL, HUNGRY, WAITING, Sender
-from tradepit_tools.replay.tickets import Tickets
+from tradepit_tools.queries import PATIENCE_S, ask, first_ref, silence
+from tradepit_tools.replay.reader import Receiver
+from tradepit_tools.replay.tracker import Tickets
+from tradepit_tools.replay.writer import FULL, HUNGRY, WAITING, Sender
 
 _BATCH_LINES = 4000
 _BATCHES_AHEAD = 4  # keeps the server busy, and its answers far below its output limit

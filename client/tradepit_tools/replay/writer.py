@@ -26,7 +26,7 @@ from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
 from tradepit_protocol.numbers import write_int, write_quantity
 from tradepit_protocol.options import options_text
 from tradepit_protocol.reports import comma, end_line, write_amounts, write_side
-from tradepit_tools.replay.tickets import BARRIER, COMPLAINT, Step, Ticket, Tickets
+from tradepit_tools.replay.tracker import BARRIER, COMPLAINT, Step, Ticket, Tickets
 
 # Why `fill` returns.
 HUNGRY: Final = 0  # the format must be fed

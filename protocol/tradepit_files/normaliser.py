@@ -8,7 +8,7 @@ from tradepit_files.base import bad_row
 from tradepit_files.layout import Layout, split, split_again
 from tradepit_files.settings import Settings
 from tradepit_files.shapes import fold, is_number
-from tradepit_files.stamps import Stamps
+from tradepit_files.timestamps import Stamps
 from tradepit_protocol.errors import Failure, Rejected
 
 _SIDES = {
