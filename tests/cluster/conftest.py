@@ -1,8 +1,16 @@
 import pytest
 
-from tests.cluster.nodes import Nats
+from tests.cluster.nodes import NEWEST, OLDEST, Nats
 from tests.cluster.servers import Servers
 from tests.cluster.trader import CONFIG
+
+
+@pytest.fixture(scope="module", params=[OLDEST, NEWEST], ids=["oldest", "newest"])
+def program(request):
+    """Each nats-server that the manual names."""
+    if request.param == OLDEST and not OLDEST.exists():
+        pytest.skip("the oldest NATS is not installed; `make test` installs it")
+    return request.param
 
 
 @pytest.fixture(scope="module")

@@ -6,6 +6,7 @@ with Nats(folder) as nats:
 
 import asyncio
 import json
+import os
 import random
 import shutil
 import signal
@@ -20,7 +21,8 @@ import nats
 
 CONFIG = Path(__file__).parents[2] / "examples" / "nats.conf"
 PATIENCE_S = 90
-NEWEST = shutil.which("nats-server", path=sysconfig.get_path("scripts")) or "nats-server"
+INSTALLED = shutil.which("nats-server", path=sysconfig.get_path("scripts")) or "nats-server"
+NEWEST = os.environ.get("TRADEPIT_TEST_NATS", INSTALLED)  # to run every test on another version
 OLDEST = Path(sys.prefix, "oldest-nats", "bin", "nats-server")  # `make test` installs it
 
 

@@ -2,17 +2,15 @@
 
 import pytest
 
-from tests.cluster.nodes import NEWEST, OLDEST, Nats, until
+from tests.cluster.nodes import Nats, until
 from tests.cluster.servers import Servers
 
 CONFIG = "[journal]\nsnapshot_every_bytes = 65536\n"
 
 
-@pytest.fixture(params=[OLDEST, NEWEST], ids=["oldest", "newest"])
-def servers(request, tmp_path):
-    if request.param == OLDEST and not OLDEST.exists():
-        pytest.skip("the oldest NATS is not installed; `make test` installs it")
-    with Nats(tmp_path, program=request.param) as nats, Servers(tmp_path, nats, CONFIG) as servers:
+@pytest.fixture
+def servers(program, tmp_path):
+    with Nats(tmp_path, program=program) as nats, Servers(tmp_path, nats, CONFIG) as servers:
         yield servers
 
 

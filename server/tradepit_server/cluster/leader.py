@@ -22,6 +22,7 @@ from tradepit_server.cluster.timing import (
     STOPPING_S,
 )
 from tradepit_server.exchange.exchange import Batch
+from tradepit_server.journal.frame import Link
 from tradepit_server.journal.journal import Deposed
 from tradepit_server.sequencer import Sequencer
 
@@ -94,7 +95,7 @@ class Leader:
         busy_s = int(replica.exchange.engine.register.ids.count) * _PACKING_S_PER_ORDER
         if busy_s > HEARTBEAT_S:
             await self._append(_NOTHING, replace(self._note, busy_s=busy_s))
-        self._keeping = asyncio.create_task(self._keep(replica.tip.number, replica.pack()))
+        self._keeping = asyncio.create_task(self._keep(replica.tip, replica.pack()))
 
     async def _append(self, batch: Batch, note: Note | None = None) -> None:
         entry = make_entry(self._replica.tip, note or self._note, batch.digest, batch.records)
@@ -137,16 +138,17 @@ class Leader:
                 raise Deposed(f"NATS has stored nothing for {patience_s:g} s ({fault})")
             await asyncio.sleep(RETRY_S)
 
-    async def _keep(self, number: int, snapshot: bytes) -> None:
+    async def _keep(self, tip: Link, snapshot: bytes) -> None:
         """Nothing is trimmed until the log itself names a whole snapshot beyond the cut."""
-        previous = self._note.snapshot
+        spare, number = self._note.snapshot, tip.number
         try:
-            await self._bucket.put(number, snapshot)
+            await self._bucket.put(tip, snapshot)
             self._note = replace(self._note, snapshot=number)
             while self._replica.note.snapshot != number:
                 await asyncio.sleep(RETRY_S)
-            if previous:
-                await self._bucket.trim(previous)
-        except Unavailable as fault:
-            logger.warning("the log is not trimmed yet, for a snapshot failed: %s", fault)
-            await asyncio.sleep(STALLED_S)  # before the pause of another
+            if spare:
+                await self._bucket.trim(spare, number, self._replica.tip)
+        except (Unavailable, Lost) as fault:
+            logger.warning("the log is not trimmed until a later snapshot: %s", fault)
+            if self._note.snapshot != number:
+                await asyncio.sleep(STALLED_S)  # before the pause of another

@@ -16,7 +16,7 @@ from tradepit_protocol.errors import Failure
 from tradepit_server.cluster.connection import MESSAGE_BYTES, Connection, Unavailable
 from tradepit_server.cluster.entry import Entry, read_entry
 from tradepit_server.cluster.streams import Lost, Names
-from tradepit_server.cluster.timing import REQUEST_S, SLOWEST_BYTES_PER_S
+from tradepit_server.cluster.timing import POLL_S, REQUEST_S, SLOWEST_BYTES_PER_S
 from tradepit_server.exchange.records import BadRecord
 from tradepit_server.journal.frame import ORIGIN, Link
 
@@ -24,6 +24,7 @@ FETCH_ENTRIES = 1000
 FETCH_BYTES = 2**20
 
 _ASKS = 6
+_CHECKED_ENTRIES = 100  # at a time, so that the leader's next batch hardly waits
 _HEADER_BYTES = 1024  # NATS counts them, and closes a connection that passes its limit
 _WRONG_LAST_SEQUENCE = (10071, 10164)
 
@@ -98,10 +99,42 @@ class Log:
         found = await self.fetch(tip.number + 1, 1)
         return found[0].entry() if found else None
 
+    async def check(self, first: Link, last: Link) -> None:
+        """Reads both entries and all between them. Raises Lost unless they form one chain."""
+        reached: Link | None = None
+        while reached is None or reached.number < last.number:
+            number = first.number if reached is None else reached.number + 1
+            for stored in await self._fetch_stored(number, last.number - number + 1):
+                entry = stored.entry()
+                if reached is not None:
+                    check_follows(entry, reached)
+                elif entry.link != first:
+                    raise Lost(f"batch {number} is missing, or is not the one in its snapshot")
+                reached = entry.link
+        if reached != last:
+            raise Lost(f"batch {last.number} is not the one that this server has")
+
+    async def _fetch_stored(self, first: int, most: int) -> list[Stored]:
+        """At least one entry. A replica that lags is given time to catch up."""
+        for _ in range(_ASKS):
+            if found := await self.fetch(first, min(most, _CHECKED_ENTRIES)):
+                return found
+            await asyncio.sleep(POLL_S)
+        raise Unavailable(f"batch {first} is not on the node that answers")
+
     async def pulse(self, writer: str) -> None:
         """Tells the standbys, without a quorum, that the leader is alive and waits for NATS."""
         async with self.connection.use() as client:
             await client.publish(self.names.live, writer.encode())
+
+
+def check_follows(entry: Entry, tip: Link) -> None:
+    """Raises Lost."""
+    number = tip.number + 1
+    if entry.link.number != number:
+        raise Lost(f"batch {number} is missing")
+    if entry.after != tip:
+        raise Lost(f"batch {number} does not follow the batch before it")
 
 
 async def _ask(client: Client, subject: str, request: bytes) -> list[Msg]:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 
 from tradepit_protocol.errors import Failure
-from tradepit_server.cluster.bucket import Bucket
+from tradepit_server.cluster.bucket import Bucket, unusable
 from tradepit_server.cluster.connection import Unavailable, Unfit
 from tradepit_server.cluster.log import Log
 from tradepit_server.cluster.replica import Replica
@@ -84,7 +84,7 @@ class Recovery:
         try:
             return Replica.unpack(await self._bucket.get(number), self._max_resend_bytes)
         except Lost as lost:
-            raise Lost(f"the snapshot at batch {number} cannot be used: {lost}") from None
+            raise unusable(number, str(lost)) from None
 
     async def _catch_up(self, replica: Replica, last: int) -> None:
         while replica.tip.number < last:

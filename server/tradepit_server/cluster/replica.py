@@ -5,6 +5,7 @@ from collections import Counter
 import msgspec
 
 from tradepit_server.cluster.entry import Entry, Note
+from tradepit_server.cluster.log import check_follows
 from tradepit_server.cluster.streams import Lost
 from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.archive import MemoryArchive
@@ -24,6 +25,18 @@ class _Packed(msgspec.Struct):
     tip: Link
     exchange: bytes
     reports: Pages
+
+
+class _Place(msgspec.Struct):
+    tip: Link
+
+
+def tip_of(data: bytes) -> Link:
+    """Checks a packed replica's checksum, without building its exchange. Raises Lost."""
+    try:
+        return msgspec.msgpack.decode(unwrap(_KIND, data), type=_Place).tip
+    except (BadRecord, msgspec.DecodeError) as bad:
+        raise Lost(str(bad)) from None
 
 
 class PortableArchive(MemoryArchive):
@@ -68,15 +81,11 @@ class Replica:
 
     def apply(self, entry: Entry) -> None:
         """Another server's entry. After Lost, the exchange is of no use."""
-        number = self.tip.number + 1
-        if entry.link.number != number:
-            raise Lost(f"batch {number} is missing")
-        if entry.after != self.tip:
-            raise Lost(f"batch {number} does not follow the batch before it")
+        check_follows(entry, self.tip)
         try:
             batch = replay(self.exchange, entry.records, entry.digest) if entry.records else None
         except BadRecord as bad:
-            raise Lost(f"batch {number} cannot be used: {bad}") from None
+            raise Lost(f"batch {entry.link.number} cannot be used: {bad}") from None
         self.advance(entry, batch)
 
     def advance(self, entry: Entry, batch: Batch | None) -> None:
