@@ -6,10 +6,12 @@ import sys
 
 import pytest
 
-from tests.cluster.nodes import Nats
+from tests.cluster.nodes import Nats, spare_ports
 from tests.cluster.servers import Servers, refusal
 from tests.processes import PATIENCE_S, tradepit
 from tradepit_server.cluster.access import Access, read_nodes
+from tradepit_server.cluster.connection import Connection
+from tradepit_server.cluster.streams import Names, prepare
 
 SECRET = "s3cr,et/@"
 ENCODED = "s3cr%2Cet%2F%40"
@@ -95,13 +97,19 @@ def test_a_server_waits_for_nats_and_says_so(tmp_path):
             assert "with one replica" in patient.log()
 
 
-def test_a_login_and_tls_in_both_directions(tmp_path):
+@pytest.fixture
+def pem_files(tmp_path):
     certificate, key, both = (tmp_path / name for name in ("cert.pem", "key.pem", "both.pem"))
     request = "req -x509 -nodes -days 1 -subj /CN=nats -addext subjectAltName=IP:127.0.0.1"
     curve = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1"
     words = ["openssl", *request.split(), *curve.split(), "-out", certificate, "-keyout", key]
     subprocess.run(words, check=True, capture_output=True)
     both.write_text(certificate.read_text() + key.read_text())
+    return certificate, key, both
+
+
+def test_a_login_and_tls_in_both_directions(pem_files, tmp_path):
+    certificate, key, both = pem_files
     settings = f"""
         authorization {{ user: me, password: "{SECRET}" }}
         tls {{ cert_file: "{certificate}", key_file: "{key}", ca_file: "{certificate}"
@@ -123,6 +131,32 @@ def test_a_login_and_tls_in_both_directions(tmp_path):
         assert "is not trusted" in refusal(wary)
         assert "must name a PEM file" in refusal(keyless)
     assert not any("s3cr" in server.log() for server in servers.started)
+
+
+def test_a_nats_that_waits_for_the_tls_handshake(pem_files, tmp_path):
+    certificate, key, _ = pem_files
+    settings = f'tls {{ cert_file: "{certificate}", key_file: "{key}", handshake_first: true }}'
+    with Nats(tmp_path, 1, settings) as nats, Servers(tmp_path, nats) as servers:
+        plain = servers.launch()
+        trusting = os.environ | {"SSL_CERT_FILE": str(certificate)}
+        server = servers.start(urls=nats.urls.replace("nats://", "tls://"), env=trusting)
+        assert server.connect().ask("buy 1 1") == ["A,,1"]
+        plain.wait_for_log("if NATS has handshake_first, write tls://")
+
+
+async def test_a_lone_node_with_a_leafnode_remote_is_no_cluster(program, tmp_path):
+    [port] = spare_ports(1)
+    remote = f'leafnodes {{ remotes = [{{ url: "nats://127.0.0.1:{port}" }}] }}'
+    with (
+        Nats(tmp_path / "hub", 1, f'leafnodes {{ listen: "127.0.0.1:{port}" }}'),
+        Nats(tmp_path, 1, remote, program) as nats,
+    ):
+        connection = Connection(Access(read_nodes(nats.urls), {}))
+        async with connection.use() as client:
+            for expected in (False, True):
+                log = await prepare(client.jetstream(), Names("lone"), expected)
+        await connection.close()
+    assert (log.cluster.name, log.config.num_replicas) == ("nats1", 1)
 
 
 def test_streams_that_could_lose_data_are_refused(servers):

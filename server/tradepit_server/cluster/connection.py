@@ -26,6 +26,7 @@ MESSAGE_BYTES = 2**20  # with its headers
 _OLDEST_VERSION = (2, 11)  # the first that reads a stream in batches without a consumer
 _FAULTS = (errors.Error, OSError, RuntimeError)  # uvloop raises the last on a closed socket
 _HEAD_START_S = 0.05  # of each node over the next
+_GREETING_S = 0.25  # a node that is silent for so long may be waiting for a TLS handshake
 
 logging.getLogger("nats").setLevel(logging.CRITICAL)  # it logs tracebacks of what we retry
 
@@ -94,27 +95,34 @@ class Connection:
     async def _connect(self) -> Client:
         """Tries every node at almost the same time, so that a silent one delays nothing."""
         began_s = monotonic()
-        clients = {node: Client() for node in self._nodes}
-        attempts = {
-            node: asyncio.create_task(self._attempt(node, client, place * _HEAD_START_S))
-            for place, (node, client) in enumerate(clients.items())
-        }
+        attempts: dict[Client, asyncio.Task[tuple[Node, Client] | Unavailable]] = {}
+        for place, node in enumerate(self._nodes):
+            for handshake_first in (False, True) if node.tls else (False,):
+                client, delay_s = Client(), place * _HEAD_START_S + handshake_first * _GREETING_S
+                attempts[client] = asyncio.create_task(
+                    self._attempt(node, client, delay_s, handshake_first)
+                )
         faults: list[Unavailable] = []
         try:
             for attempt in asyncio.as_completed(attempts.values()):
                 outcome = await attempt
-                if isinstance(outcome, Node):
-                    self._nodes.sort(key=lambda node: node == outcome)
+                if isinstance(outcome, tuple):
+                    node, client = outcome
+                    self._nodes.remove(node)
+                    self._nodes.append(node)
                     self._connected_s, self._lost_s = monotonic(), None
-                    return clients.pop(outcome)
+                    del attempts[client]
+                    return client
                 faults.append(outcome)
         finally:
-            for node, client in clients.items():
-                self._discard(client, attempts[node])
+            for client, task in attempts.items():
+                self._discard(client, task)
         self._lost_s = self._lost_s or began_s
         raise max(faults, key=lambda fault: isinstance(fault, Unfit))
 
-    async def _attempt(self, node: Node, client: Client, delay_s: float) -> Node | Unavailable:
+    async def _attempt(
+        self, node: Node, client: Client, delay_s: float, handshake_first: bool
+    ) -> tuple[Node, Client] | Unavailable:
         faults: list[Exception] = []
 
         async def note(error: Exception) -> None:
@@ -135,11 +143,12 @@ class Connection:
                     reconnect_time_wait=0,
                     pending_size=0,  # a publish never waits for the socket
                     tls=self.access.tls,
+                    tls_handshake_first=handshake_first,
                     **self.access.credentials(node),  # type: ignore[arg-type]
                 )
         except (*_FAULTS, ValueError) as error:
             return _refusal(node, faults[-1] if faults else error)
-        return _unfit(node, client) or node
+        return _unfit(node, client) or (node, client)
 
 
 def _obey_cancel() -> None:
@@ -173,6 +182,8 @@ def _refusal(node: Node, error: Exception) -> Unavailable:
         )
     if isinstance(error, errors.SecureConnWantedError):
         return Unfit(f"NATS at {node.address} does not speak TLS")
+    if not node.tls and (isinstance(error, TimeoutError) or "expecting INFO" in str(error)):
+        return Unavailable("no greeting; if NATS has handshake_first, write tls:// in --nats")
     return _explained(error)
 
 

@@ -46,11 +46,12 @@ async def prepare(js: JetStreamContext, names: Names, expected: bool) -> api.Str
         if bucket is not None and bucket.state.messages:
             raise Lost("it is gone but its snapshots are not; restore it, or delete their bucket")
         log = await _create(js, names)
-    _require(log, _log_needs(log.config, names))
+    clustered = await _is_clustered(js, log)
+    _require(log, clustered, _log_needs(log.config, names))
     if bucket is None:
         await js.create_object_store(names.stream, replicas=log.config.num_replicas or 1)
     else:
-        _require(bucket, {})
+        _require(bucket, clustered, {})
     if not _has_quorum(log):
         raise Unavailable("the stream has no quorum")
     return log
@@ -82,6 +83,21 @@ async def _create(js: JetStreamContext, names: Names, replicas: int = REPLICAS) 
         raise
 
 
+async def _is_clustered(js: JetStreamContext, stream: api.StreamInfo) -> bool:
+    """A lone node with a leafnode remote names a cluster too, so ask whether it can replicate.
+
+    Creating a stream that exists changes nothing, and a lone node refuses the replicas first.
+    """
+    if stream.cluster is None or not stream.cluster.name:
+        return False
+    if (stream.config.num_replicas or 1) == 1:
+        try:
+            await js.add_stream(stream.config, num_replicas=REPLICAS)
+        except APIError as error:
+            return error.err_code != _NOT_CLUSTERED
+    return True
+
+
 def _log_needs(config: api.StreamConfig, names: Names) -> dict[str, bool]:
     repeat = config.republish or api.RePublish()
     return {
@@ -92,9 +108,8 @@ def _log_needs(config: api.StreamConfig, names: Names) -> dict[str, bool]:
     }
 
 
-def _require(stream: api.StreamInfo, further: dict[str, bool]) -> None:
+def _require(stream: api.StreamInfo, clustered: bool, further: dict[str, bool]) -> None:
     config = stream.config
-    clustered = stream.cluster is not None and bool(stream.cluster.name)
     limits = ("max_age", "max_msgs", "max_bytes", "max_msgs_per_subject")
     unwanted = ("no_ack", "sealed", "mirror", "sources", "subject_transform", "allow_msg_ttl")
     needs = {
