@@ -121,8 +121,14 @@ def test_a_restored_backup_is_noticed_by_servers_and_by_clients(servers, tmp_pat
     shutil.rmtree(node.store)
     shutil.copytree(tmp_path / "backup", node.store)
     node.start()
-    assert "restored from a backup" in refusal(server)
-    [answer] = servers.start().connect().ask(f"LOGIN,desk,from=4,history={history_of(welcome)}")
+    said = refusal(server)
+    assert "restored from a backup" in said
+    batch = int(said.rpartition("--accept-loss ")[2])
+    restarted, mistaken = servers.launch(), servers.launch("--accept-loss", batch + 1)
+    assert refusal(restarted) == refusal(mistaken) == said
+    server = servers.start("--accept-loss", batch)
+    assert "error" in servers.nats.api(f"STREAM.INFO.LOST_{servers.stream}")
+    [answer] = server.connect().ask(f"LOGIN,desk,from=4,history={history_of(welcome)}")
     assert answer.startswith("R,1,history-changed,")
 
 
@@ -135,9 +141,15 @@ def test_an_emptied_nats_is_noticed_and_sigterm_needs_no_nats(servers):
     for server in (standby, staying):
         server.wait_for_log("waiting for NATS")
     assert standby.stop() == 0
-    shutil.rmtree(node.store)
+    away = node.store.rename(node.store.with_name("away"))
     node.start()
     assert "NATS was emptied" in refusal(staying)
+    assert "--accept-loss" in refusal(servers.launch())
+
+    node.stop()  # once the streams are back, there is nothing to accept
+    shutil.copytree(away, node.store, dirs_exist_ok=True)
+    node.start()
+    assert servers.start().connect().ask("BOOK") == ["B,APPLES,1,1@1.0,"]
 
 
 def test_a_standby_refuses_a_config_that_contradicts_the_exchange(servers):

@@ -66,6 +66,7 @@ def test_credentials_come_from_the_address_or_the_environment(text, environment,
         (["--nats", "127.0.0.1:1", "--data", "kept"], "give one"),
         (["--nats", "127.0.0.1:1", "--stream", "a.b"], "letters, digits"),
         (["--nats", "127.0.0.1:1", "--advertise", "a b,c:1"], "HOST:PORT"),
+        (["--nats", "127.0.0.1:1", "--accept-loss", "yes"], "the batch's number"),
         (["--stream", "a"], "need --nats"),
     ],
 )

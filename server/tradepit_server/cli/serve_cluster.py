@@ -24,13 +24,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HOST:PORT",
         help="where standbys send clients while this server leads (default: where it listens)",
     )
+    add(
+        "--accept-loss",
+        type=_batch,
+        default=0,
+        metavar="BATCH",
+        help="go on although NATS has lost this batch, which a refused start names",
+    )
 
 
 def choose(args: argparse.Namespace, config: Config, port: int) -> Journal | None:
     """None without --nats."""
     if args.nats is None:
-        if args.stream or args.advertise:
-            args.usage_error("--stream and --advertise need --nats")
+        if args.stream or args.advertise or args.accept_loss:
+            args.usage_error("--stream, --advertise and --accept-loss need --nats")
         return None
     if find_spec("nats") is None:
         raise Failure("--nats needs the extra `cluster`: pip install 'tradepit[cluster]'")
@@ -39,7 +46,7 @@ def choose(args: argparse.Namespace, config: Config, port: int) -> Journal | Non
     host = socket.gethostname() if args.host in EVERYWHERE else args.host
     address = args.advertise or Address(host, port)
     access = Access(args.nats, os.environ)
-    return ClusterJournal(access, args.stream or "tradepit", str(address), config)
+    return ClusterJournal(access, args.stream or "tradepit", str(address), config, args.accept_loss)
 
 
 def _nodes(text: str) -> list[Node]:
@@ -53,6 +60,12 @@ def _stream(text: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", text):
         raise argparse.ArgumentTypeError("a stream's name is 1 to 64 letters, digits, _ or -")
     return text
+
+
+def _batch(text: str) -> int:
+    if not re.fullmatch(r"[1-9][0-9]{0,19}", text):
+        raise argparse.ArgumentTypeError("give the batch's number, as the refused start did")
+    return int(text)
 
 
 def _address(text: str) -> Address:

@@ -23,12 +23,16 @@ logger = logging.getLogger("tradepit")
 
 
 class ClusterJournal(Journal):
-    def __init__(self, access: Access, stream: str, address: str, config: Config) -> None:
+    def __init__(
+        self, access: Access, stream: str, address: str, config: Config, accepted_loss: int
+    ) -> None:
         self._address = address
         self._snapshot_every_bytes = config.journal.snapshot_every_bytes
         self._log = Log(Connection(access), Names(stream))
         self._bucket = Bucket(access, Names(stream))
-        self._recovery = Recovery(self._log, self._bucket, config.limits.max_resend_bytes)
+        self._recovery = Recovery(
+            self._log, self._bucket, config.limits.max_resend_bytes, accepted_loss
+        )
         self._opened: asyncio.Queue[Replica] = asyncio.Queue()
         self._ready = asyncio.Event()
         self._replica: Replica | None = None

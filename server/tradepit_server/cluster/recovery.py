@@ -2,13 +2,18 @@
 
 import asyncio
 import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from nats.js import JetStreamContext
 
 from tradepit_protocol.errors import Failure
 from tradepit_server.cluster.bucket import Bucket, unusable
 from tradepit_server.cluster.connection import Unavailable, Unfit
 from tradepit_server.cluster.log import Log
+from tradepit_server.cluster.loss import forget_loss, note_loss, read_loss
 from tradepit_server.cluster.replica import Replica
-from tradepit_server.cluster.streams import Lost, prepare
+from tradepit_server.cluster.streams import Lost, Rewound, prepare
 from tradepit_server.cluster.timing import POLL_S, REQUEST_S
 from tradepit_server.journal.frame import ORIGIN, Link
 
@@ -18,8 +23,9 @@ _LOOKS = 3  # a trim under way, or one bad replica, looks like a loss the first 
 
 
 class Recovery:
-    def __init__(self, log: Log, bucket: Bucket, max_resend_bytes: int) -> None:
+    def __init__(self, log: Log, bucket: Bucket, max_resend_bytes: int, accepted_loss: int) -> None:
         self.replicas = 0  # of the stream; 0 until it has been seen
+        self._accepted_loss = accepted_loss  # a batch's number, or 0
         self._log = log
         self._bucket = bucket
         self._max_resend_bytes = max_resend_bytes
@@ -29,11 +35,12 @@ class Recovery:
         looks, said = 0, set[str]()
         while True:
             try:
-                return await self._attempt(known)
-            except Lost as lost:
-                if (looks := looks + 1) == _LOOKS:
-                    raise Failure(f"the NATS stream {self._log.names.stream}: {lost}") from None
-                await asyncio.sleep(REQUEST_S)
+                try:
+                    return await self._attempt(known)
+                except Lost as lost:
+                    if (looks := looks + 1) >= _LOOKS:
+                        raise await self._refusal(lost, known) from None
+                    await asyncio.sleep(REQUEST_S)
             except Unavailable as fault:
                 if isinstance(fault, Unfit) and not self.replicas:
                     raise Failure(str(fault)) from None
@@ -42,21 +49,41 @@ class Recovery:
                     logger.info("waiting for NATS at %s: %s", self._log.connection.access, fault)
                 await asyncio.sleep(POLL_S)
 
+    async def _refusal(self, lost: Lost, known: Link) -> Failure:
+        """A loss that a restart would overlook is noted in NATS first, however long that takes."""
+        finding = f"the NATS stream {self._log.names.stream}: {lost}"
+        if not isinstance(lost, Rewound):
+            return Failure(finding)
+        async with self._jetstream() as js:
+            if known == ORIGIN:
+                noted = await read_loss(js, self._log.names)
+            else:
+                noted = await note_loss(js, self._log.names, known)
+        if noted is None:
+            raise Unavailable("another server has just accepted the loss")
+        return Failure(
+            f"{finding}; restore what it lost, or go on from what it holds now by starting "
+            f"one server with --accept-loss {noted.number}"
+        )
+
     async def _attempt(self, known: Link) -> Replica:
         log = self._log
-        async with log.connection.use() as client:
-            js = client.jetstream(timeout=2 * REQUEST_S)
-            stream = await prepare(js, log.names, expected=known != ORIGIN)
+        async with self._jetstream() as js:
+            noted = await read_loss(js, log.names)
+            if noted is not None and noted.number == self._accepted_loss:
+                await forget_loss(js, log.names)
+                logger.warning("accepting that NATS has lost batch %d", noted.number)
+                noted = None
+            stream = await prepare(js, log.names, expected=known != ORIGIN or noted is not None)
         self.replicas = stream.config.num_replicas or 1
         first, last = max(stream.state.first_seq, 1), stream.state.last_seq
         log.newest = last
-        if known.number > last or (
-            known.number >= first and (await log.entry(known.number)).link != known
-        ):
-            raise Lost(
-                f"it has lost batch {known.number}, which this server saw; NATS was emptied "
-                "or restored from a backup, and a restart accepts what it holds now"
-            )
+        if noted is not None:
+            await self._require(noted, first, last)
+            async with self._jetstream() as js:
+                await forget_loss(js, log.names)  # the batch is back
+        if known.number >= first:
+            await self._require(known, first, last)
         if first > last > 0:
             raise Lost("it has been purged; restore it, or delete it and its bucket")
         newest = (await log.entry(last)).note.snapshot if last else 0
@@ -67,6 +94,18 @@ class Recovery:
             replica.exchange.engine.close()
             raise
         return replica
+
+    async def _require(self, seen: Link, first: int, last: int) -> None:
+        if not first <= seen.number <= last or (await self._log.entry(seen.number)).link != seen:
+            raise Rewound(
+                f"it has lost batch {seen.number}, which a server saw, "
+                "so NATS was emptied or restored from a backup"
+            )
+
+    @asynccontextmanager
+    async def _jetstream(self) -> AsyncIterator[JetStreamContext]:
+        async with self._log.connection.use() as client:
+            yield client.jetstream(timeout=2 * REQUEST_S)
 
     async def _restore(self, newest: int, oldest: int) -> Replica:
         """The log is trimmed to the snapshot before the newest, so that one will do too."""

@@ -1,6 +1,7 @@
 """Creates an exchange's two streams, and refuses one whose settings could lose data."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from nats.js import JetStreamContext, api
 from nats.js.errors import APIError, NotFoundError
@@ -17,6 +18,10 @@ _NO_PEERS = 10005
 
 class Lost(Exception):
     """NATS lacks something that it had, or has it damaged."""
+
+
+class Rewound(Lost):
+    """The log lacks a batch that a server saw, but a new server would find nothing wrong."""
 
 
 @dataclass(frozen=True)
@@ -36,16 +41,27 @@ class Names:
     def bucket_stream(self) -> str:
         return f"OBJ_{self.stream}"
 
+    @property
+    def loss_stream(self) -> str:
+        return f"LOST_{self.stream}"
+
 
 async def prepare(js: JetStreamContext, names: Names, expected: bool) -> api.StreamInfo:
     """The log as a quorum knows it. A missing one is created, unless it is `expected`."""
-    bucket, log = await _find(js, names.bucket_stream), await _find(js, names.stream)
+    bucket, log = await find_stream(js, names.bucket_stream), await find_stream(js, names.stream)
     if log is None:
         if expected:
-            raise Lost("it is gone; NATS was emptied, and a restart begins a new exchange")
+            raise Rewound("it is gone, so NATS was emptied")
         if bucket is not None and bucket.state.messages:
             raise Lost("it is gone but its snapshots are not; restore it, or delete their bucket")
-        log = await _create(js, names)
+        log = await create_stream(
+            js,
+            name=names.stream,
+            subjects=[names.log],
+            allow_direct=True,
+            deny_delete=True,
+            republish=api.RePublish(src=names.log, dest=names.live),
+        )
     clustered = await _is_clustered(js, log)
     _require(log, clustered, _log_needs(log.config, names))
     if bucket is None:
@@ -57,27 +73,22 @@ async def prepare(js: JetStreamContext, names: Names, expected: bool) -> api.Str
     return log
 
 
-async def _find(js: JetStreamContext, stream: str) -> api.StreamInfo | None:
+async def find_stream(js: JetStreamContext, stream: str) -> api.StreamInfo | None:
     try:
         return await js.stream_info(stream)
     except NotFoundError:
         return None
 
 
-async def _create(js: JetStreamContext, names: Names, replicas: int = REPLICAS) -> api.StreamInfo:
+async def create_stream(
+    js: JetStreamContext, replicas: int = REPLICAS, **settings: Any
+) -> api.StreamInfo:
+    """In files, and with one replica where NATS is a lone node."""
     try:
-        return await js.add_stream(
-            name=names.stream,
-            subjects=[names.log],
-            storage=api.StorageType.FILE,
-            num_replicas=replicas,
-            allow_direct=True,
-            deny_delete=True,
-            republish=api.RePublish(src=names.log, dest=names.live),
-        )
+        return await js.add_stream(storage=api.StorageType.FILE, num_replicas=replicas, **settings)
     except APIError as error:
         if error.err_code == _NOT_CLUSTERED and replicas > 1:
-            return await _create(js, names, 1)
+            return await create_stream(js, 1, **settings)
         if error.err_code == _NO_PEERS:
             raise Unavailable(f"a new stream needs {REPLICAS} nodes up, with room") from None
         raise
