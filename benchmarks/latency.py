@@ -7,9 +7,11 @@ import uvloop
 
 from benchmarks import flows, wires
 from benchmarks.harness import cpu_seconds, on_client_core, program
-from tradepit_client.link import Address, Target, open_link
+from tradepit_client.calls import Call
+from tradepit_client.dialer import Address, Target
 from tradepit_tools.load.driver import Driver, Plan
 from tradepit_tools.load.timing import EVERY_LINE, GUEST_ANSWERS
+from tradepit_tools.queries import connect_once
 
 
 def measure(bench):
@@ -59,10 +61,10 @@ def _flat_out(server):
 
 
 async def _drive(port, clients, plan, answers):
-    links = [await open_link(Target(Address("127.0.0.1", port))) for _ in range(clients)]
-    timing = await Driver(links, flows.generated(clients), plan, answers).run()
-    for link in links:
-        link.writer.write(b"C,ALL\n")
-        await link.reader.readline()
-        link.writer.close()
+    target = Target(Address("127.0.0.1", port))
+    connections = [await connect_once(target, marked=False) for _ in range(clients)]
+    timing = await Driver(connections, flows.generated(clients), plan, answers).run()
+    for connection in connections:
+        await connection.ask(Call("C,ALL", ("OK", "C")))  # An echo server answers with the C.
+        connection.end()
     return timing

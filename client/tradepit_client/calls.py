@@ -1,4 +1,9 @@
-"""A caller's arguments, as lines. Every field is checked, so no text can add a field or a line."""
+"""A caller's arguments, as lines. Every field is checked, so no text can add a field or a line.
+
+These lines are not written by `tradepit_protocol.command_lines`, which takes amounts in an
+instrument's smallest unit. A caller's amounts go out digit for digit, for the server to judge, so
+the client need not know an instrument before it trades there.
+"""
 
 import asyncio
 import operator
@@ -13,8 +18,8 @@ from tradepit_protocol.instruments import NAME_RULE, is_name
 from tradepit_protocol.values import Accepted, OpenOrder
 
 Amount = Decimal | int | str
-Order = Accepted | OpenOrder | int  # the number is an exchange id
-Answer = list[list[str]]  # the fields of each line
+OrderOrId = Accepted | OpenOrder | int
+Answer = list[list[str]]  # An answer is the fields of each of its lines.
 
 _MAX_DIGITS = 60
 _PLAIN_NUMBER = re.compile(rf"[0-9]{{1,{_MAX_DIGITS}}}(\.[0-9]{{1,{_MAX_DIGITS}}})?")
@@ -37,12 +42,12 @@ class Call:
     """One command, until it is answered."""
 
     line: str
-    ends: tuple[str, ...] = ("OK",)  # the kinds of line that end its answer, besides R
-    lists: str = ""  # the kind of line that may come before that
-    changes: bool = False  # whether only a leader takes it
-    # Of a call that is safe to send twice: how the report begins that shows it was obeyed.
+    final_kinds: tuple[str, ...] = ("OK",)  # A line of one of these kinds, or R, ends the answer.
+    item_kind: str | None = None  # Lines of this kind before the last are part of the answer.
+    needs_leader: bool = False
+    # A call that is safe to send twice has the first two fields of the report that it causes.
     proof: tuple[str, str] | None = None
-    in_doubt: bool = False  # it went out on a connection that was then lost
+    in_doubt: bool = False  # It went out on a connection that was then lost.
     answer: asyncio.Future[Answer] = field(default_factory=asyncio.Future)
 
 
@@ -53,35 +58,35 @@ def order(
         price = _amount(price, "price")
     fields = [f"O,{ref},{side}{symbol_field(symbol)},{_amount(quantity, 'quantity')},{price}"]
     fields += filter(None, (_option(name, value) for name, value in options.items()))
-    return Call(",".join(fields), ("A",), changes=True, proof=("A", str(ref)))
+    return Call(",".join(fields), ("A",), needs_leader=True, proof=("A", str(ref)))
 
 
-def cancel(target: Order) -> Call:
+def cancel(target: OrderOrId) -> Call:
     order_id = _id(target)
-    return Call(f"C,id={order_id}", ("X", "I"), changes=True, proof=("X", order_id))
+    return Call(f"C,id={order_id}", ("X", "I"), needs_leader=True, proof=("X", order_id))
 
 
 def cancel_all(symbol: str | None) -> Call:
-    return Call(f"C,ALL{symbol_field(symbol)}", lists="X", changes=True)
+    return Call(f"C,ALL{symbol_field(symbol)}", item_kind="X", needs_leader=True)
 
 
-def amend(target: Order, quantity: Amount, price: Amount, if_open: Amount | None) -> Call:
+def amend(target: OrderOrId, quantity: Amount, price: Amount, if_open: Amount | None) -> Call:
     line = f"M,id={_id(target)},{_amount(quantity, 'quantity')},{_amount(price, 'price')}"
     if if_open is not None:
         line += f",open={_amount(if_open, 'if_open')}"
-    return Call(line, ("U",), changes=True)
+    return Call(line, ("U",), needs_leader=True)
 
 
 def orders() -> Call:
-    return Call("ORDERS", lists="L")
+    return Call("ORDERS", item_kind="L")
 
 
 def symbols() -> Call:
-    return Call("SYMBOLS", lists="SYMBOL")
+    return Call("SYMBOLS", item_kind="SYMBOL")
 
 
 def symbol_field(symbol: str | None) -> str:
-    """With its comma; nothing for None."""
+    """The symbol behind its comma, or nothing for None."""
     if symbol is None:
         return ""
     if not is_name(symbol):
@@ -89,16 +94,16 @@ def symbol_field(symbol: str | None) -> str:
     return f",{symbol}"
 
 
-def whole(number: int) -> str:
+def whole_number(number: int) -> str:
     return str(operator.index(number))
 
 
 def duration(span: timedelta) -> str:
-    return f"{-(-span // timedelta(milliseconds=1))}ms"  # rounded up, so that it is never zero
+    return f"{-(-span // timedelta(milliseconds=1))}ms"  # Rounding up keeps it above zero.
 
 
-def _id(target: Order) -> str:
-    return whole(target.id if isinstance(target, Accepted | OpenOrder) else target)
+def _id(target: OrderOrId) -> str:
+    return whole_number(target.id if isinstance(target, Accepted | OpenOrder) else target)
 
 
 def _amount(value: object, what: str) -> str:

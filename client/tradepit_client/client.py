@@ -7,13 +7,11 @@ from datetime import timedelta
 from typing import TypeVar, Unpack
 
 from tradepit_client import calls
-from tradepit_client.calls import Amount, Call, Options, Order
-from tradepit_client.dialer import Dialer
-from tradepit_client.feed import Feed
-from tradepit_client.link import Address, Target, login_line
-from tradepit_client.market_data import Copy, LocalBook
-from tradepit_client.router import Own
-from tradepit_client.stream import Backlog, Stream
+from tradepit_client.calls import Amount, Call, Options, OrderOrId
+from tradepit_client.dialer import Address, Dialer, Target, login_line
+from tradepit_client.market_data import BookReplica, LocalBook, MarketDataFeed
+from tradepit_client.router import StreamRouter
+from tradepit_client.stream import Stream, StreamBuffer
 from tradepit_protocol.errors import Failure, UnknownSymbol
 from tradepit_protocol.values import (
     Accepted,
@@ -45,7 +43,8 @@ async def connect(
     """Connect to the first address that answers: as a guest, or as an account, which resumes.
 
     A server that is silent for `timeout_s` counts as lost. An account then looks for one for up
-    to `reconnect_s`. A stream holds up to `backlog` unread items.
+    to `reconnect_s`, and waits as long for a slow login. A stream holds up to `backlog` unread
+    items.
     """
     addresses = [
         Address.read(text) for text in ([address] if isinstance(address, str) else address)
@@ -56,20 +55,22 @@ async def connect(
         raise ValueError("secret and cancel_on_disconnect need an account")
     dialer = Dialer(Target(addresses[0], tls, account, secret), addresses, timeout_s, reconnect_s)
     try:
-        login_line(dialer.target)
+        if account is not None:
+            login_line(dialer.target)
     except Failure as failure:
         raise ValueError(str(failure)) from None
-    own = Own(dialer)
+    router = StreamRouter(dialer)
+    session = router.session
     if isinstance(cancel_on_disconnect, timedelta):
-        own.session.login_options = [f"cancel-on-disconnect={calls.duration(cancel_on_disconnect)}"]
-        own.session.beat_s = min(own.session.beat_s, cancel_on_disconnect.total_seconds() / 4)
+        session.login_options = [f"cancel-on-disconnect={calls.duration(cancel_on_disconnect)}"]
+        session.heartbeat_s = min(session.heartbeat_s, cancel_on_disconnect.total_seconds() / 4)
     elif cancel_on_disconnect:
-        own.session.login_options = ["cancel-on-disconnect"]
+        session.login_options = ["cancel-on-disconnect"]
     try:
-        await own.open()
-        yield Client(own, backlog)
+        await router.open()
+        yield Client(router, backlog)
     finally:
-        await own.close()
+        await router.close()
 
 
 class Client:
@@ -78,9 +79,9 @@ class Client:
     Where `symbol` is left out it is the exchange's first instrument.
     """
 
-    def __init__(self, own: Own, backlog: int) -> None:
-        self._own = own
-        self._session = own.session
+    def __init__(self, router: StreamRouter, backlog: int) -> None:
+        self._router = router
+        self._session = router.session
         self._backlog = backlog
 
     async def buy(
@@ -96,13 +97,13 @@ class Client:
         return await self._order("S", quantity, price, symbol, options)
 
     async def amend(
-        self, order: Order, quantity: Amount, price: Amount, *, if_open: Amount | None = None
+        self, order: OrderOrId, quantity: Amount, price: Amount, *, if_open: Amount | None = None
     ) -> Amended:
         """Set the open quantity and the price; with `if_open`, only if just that much is open."""
         answer = await self._session.ask(calls.amend(order, quantity, price, if_open))
         return Amended.read(answer[0])
 
-    async def cancel(self, order: Order) -> bool:
+    async def cancel(self, order: OrderOrId) -> bool:
         """False if the order had ended already."""
         answer = await self._session.ask(calls.cancel(order))
         return answer[0][0] == "X"
@@ -118,7 +119,7 @@ class Client:
 
     async def positions(self) -> dict[str, Position]:
         """By symbol, for each instrument that I have traded."""
-        answer = await self._session.ask(Call("POSITIONS", lists="POSITION"))
+        answer = await self._session.ask(Call("POSITIONS", item_kind="POSITION"))
         return {line[1]: Position.read(line) for line in answer[:-1]}
 
     async def symbols(self) -> dict[str, Symbol]:
@@ -126,7 +127,7 @@ class Client:
         return {line[1]: Symbol.read(line) for line in answer[:-1]}
 
     async def book(self, symbol: str | None = None, depth: int = 5) -> Book:
-        line = f"BOOK,{calls.whole(depth)}{calls.symbol_field(symbol)}"
+        line = f"BOOK,{calls.whole_number(depth)}{calls.symbol_field(symbol)}"
         return Book.read((await self._session.ask(Call(line, ("B",))))[0])
 
     async def ping(self) -> None:
@@ -135,11 +136,11 @@ class Client:
 
     def fills(self) -> Stream[Fill]:
         """My side of each trade from this call on. A trade with myself is two fills."""
-        return Stream(self._own.join(self._own.fills, self._backlog))
+        return Stream(self._router.add_reader(self._router.fills, self._backlog))
 
     def reports(self) -> Stream[Report]:
         """Each of my reports from this call on, with no gap and no repeat."""
-        return Stream(self._own.join(self._own.reports, self._backlog))
+        return Stream(self._router.add_reader(self._router.reports, self._backlog))
 
     def trades(self, symbol: str | None = None) -> Stream[Trade]:
         """Everyone's trades; without a symbol, in every instrument."""
@@ -147,29 +148,29 @@ class Client:
         def read(fields: list[str]) -> Trade | None:
             if fields[0] != "T":
                 return None
-            trade = Trade.read(fields, self._own.first_symbol)
+            trade = Trade.read(fields, self._router.first_symbol)
             return trade if symbol is None or trade.symbol == symbol.upper() else None
 
-        return self._subscribe("SUB,trades", symbol, read, Backlog(self._backlog))
+        return self._subscribe("SUB,trades", symbol, read, StreamBuffer(self._backlog))
 
     def books(
         self, symbol: str | None = None, depth: int = 5, *, every: bool = False
     ) -> Stream[Book]:
         """The book now and as it changes. Each read gives the newest, or with `every` the next."""
         return self._subscribe(
-            f"SUB,book,{calls.whole(depth)}",
+            f"SUB,book,{calls.whole_number(depth)}",
             symbol,
             lambda fields: Book.read(fields) if fields[0] == "B" else None,
-            Backlog(self._backlog if every else None),
+            StreamBuffer(self._backlog if every else None),
             ",every" if every else "",
         )
 
     @asynccontextmanager
     async def local_book(self, symbol: str | None = None) -> AsyncIterator[LocalBook]:
         """Every visible order of one instrument, kept up to date in the background."""
-        copy, changes = Copy(), Backlog[int](None)
-        async with self._subscribe("SUB,orders", symbol, copy.read, changes):
-            book = LocalBook((symbol or self._own.first_symbol).upper(), copy, changes)
+        replica, changes = BookReplica(), StreamBuffer[int](None)
+        async with self._subscribe("SUB,orders", symbol, replica.read, changes):
+            book = LocalBook((symbol or self._router.first_symbol).upper(), replica, changes)
             await book.changed()
             yield book
 
@@ -185,15 +186,16 @@ class Client:
         command: str,
         symbol: str | None,
         read: Callable[[list[str]], Item | None],
-        backlog: Backlog[Item],
+        buffer: StreamBuffer[Item],
         ending: str = "",
     ) -> Stream[Item]:
         line = command + calls.symbol_field(symbol) + ending
 
         async def subscribe() -> None:
             # SUB would take a symbol such as "time" for one of its own words.
-            if symbol is not None and symbol.upper() not in await self._own.listed():
+            if symbol is not None and symbol.upper() not in await self._router.symbol_names():
                 raise UnknownSymbol(symbol.upper())
-            await self._own.adopt(Feed(self._session.dialer.beside(), line, read, backlog))
+            dialer = self._session.dialer.for_same_server()
+            await self._router.open_feed(MarketDataFeed(dialer, line, read, buffer))
 
-        return Stream(backlog, subscribe)
+        return Stream(buffer, subscribe)

@@ -1,117 +1,230 @@
-"""One connection: it pairs answers with calls, and notices a server that has fallen silent."""
+"""One connection to a server: the only code on the client's side that reads a socket.
+
+The server answers commands in order, and pushes reports and market data between the answers.
+After MARK it writes `=,line` before each answer, which is how an answer is told from a pushed
+line of the same kind. The connection pairs each answer with the oldest unanswered call.
+
+Its owner reads in one of three ways:
+
+- `ask` sends one call and reads up to its answer. Later lines wait, so the reports that follow
+  a login are still there when a session takes the connection over.
+- `listen` reads all the time, and tells a session of every line and every answer.
+- `divert` hands whole lines over in blocks, unparsed. `load` and `replay` need this, because a
+  `Call` and a list of fields for each line would cost more than the server spends on the line.
+
+A timer beats while any call is unanswered. It ends the connection when the server has been
+silent for too long, and it sends the heartbeat if there is one.
+"""
 
 import asyncio
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import cast
 
 from tradepit_client.calls import Answer, Call
-from tradepit_client.link import MAX_REPORT_BYTES, Link
-from tradepit_protocol.answers import printable, read_reject
+from tradepit_client.errors import Unreachable
+from tradepit_protocol.values import printable, read_reject
 
 BEATS_PER_TIMEOUT = 5
-_CHUNK_BYTES = 1 << 16
+MAX_REPORT_BYTES = 1 << 20  # The longest line is a B with 1,000 levels a side, under 100 KiB.
+_TURN_BYTES = 1 << 15  # After parsing this much, the heartbeat and the streams' readers get a turn.
 
 
 @dataclass(slots=True)
-class _Sent:
+class _SentCall:
     line_number: int
     call: Call
     answer: Answer = field(default_factory=list)
 
 
-class Wire:
-    """`heard` gets the fields of every line. `answered` then gets each call that a line ends."""
+class ClientConnection(asyncio.Protocol):
+    """With `heartbeat_s` it sends PING that often, from its first call on."""
 
-    def __init__(
-        self,
-        link: Link,
-        heard: Callable[[list[str]], None],
-        answered: Callable[[Call, Answer], None],
-    ) -> None:
-        self._link = link
-        self._heard = heard
-        self._answered = answered
-        self._sent: deque[_Sent] = deque()
-        self._answering = False  # the oldest call's marker has come
-        self._nobody = asyncio.Future[Answer]()  # Nobody waits for the answer to a heartbeat.
-        self._nobody.cancel()
+    def __init__(self, address: str, timeout_s: float, heartbeat_s: float | None) -> None:
+        self.address = address
+        self.timeout_s = timeout_s
+        self.marked = False  # The server has answered MARK.
+        # These three are the answer to LOGIN. A guest has no history.
+        self.next_report = 1
+        self.next_ref = 1
+        self.history = ""
+        self._loop = asyncio.get_running_loop()
+        self.ended: asyncio.Future[str] = self._loop.create_future()  # Its result says why.
+
+        self._sent: deque[_SentCall] = deque()
+        self._lines_sent = 0
+        self._answering = False  # The marker of the oldest call's answer has come.
+        self._asked: Call | None = None
+        self._on_line: Callable[[list[str]], None] | None = None
+        self._on_answer: Callable[[Call, Answer], None] = _resolve
+        self._on_block: Callable[[bytes], None] | None = None
+
+        self._unread = b""
+        self._heard_a_line = False
+        self._paused = False
+        self._next_turn: asyncio.Handle | None = None
+        self._lost = ""  # This says how the socket closed. Unread lines still count after that.
+
+        self._sends_pings = heartbeat_s is not None
+        self._beat_s = heartbeat_s or timeout_s / BEATS_PER_TIMEOUT
         self._silent_beats = 0
-        self._ended = ""
-        link.writer.write(b"MARK\n")
-        link.lines_sent += 1
+        self._next_beat: asyncio.TimerHandle | None = None
 
-    def __len__(self) -> int:
-        return len(self._sent)
+    def ask(self, call: Call) -> asyncio.Future[Answer]:
+        """A reject is an answer like any other. A lost connection raises Unreachable."""
+        if self.ended.done():
+            raise Unreachable(self.ended.result())
+        self._asked = call
+        self.send([call])
+        self._read_soon()
+        return call.answer
+
+    def listen(
+        self, on_line: Callable[[list[str]], None], on_answer: Callable[[Call, Answer], None]
+    ) -> None:
+        """`on_line` gets every line's fields. `on_answer` then gets the call that the line ends."""
+        self._on_line, self._on_answer = on_line, on_answer
+        self._read_soon()
+
+    def divert(self, on_block: Callable[[bytes], None]) -> None:
+        """The caller then sends its lines with `write`, and pairs their answers itself."""
+        self._on_block = on_block
+        self._read_soon()
+
+    def end_diversion(self, lines_written: int) -> None:
+        self._on_block = None
+        self._lines_sent += lines_written
 
     def send(self, calls: list[Call]) -> None:
         for call in calls:
-            self._link.lines_sent += 1
-            self._sent.append(_Sent(self._link.lines_sent, call))
-        if not self._link.writer.is_closing():  # uvloop raises otherwise
-            self._link.writer.write("".join(call.line + "\n" for call in calls).encode())
+            self._lines_sent += 1
+            self._sent.append(_SentCall(self._lines_sent, call))
+        self.write("".join(call.line + "\n" for call in calls).encode())
+        if self._next_beat is None and not self.ended.done():
+            self._next_beat = self._loop.call_later(self._beat_s, self._beat)
+
+    def write(self, lines: bytes) -> None:
+        if not self._transport.is_closing():  # uvloop would raise.
+            self._transport.write(lines)
+
+    def unanswered_count(self) -> int:
+        return len(self._sent)
 
     def unanswered(self) -> list[Call]:
         return [sent.call for sent in self._sent]
 
-    def end(self, reason: str) -> None:
-        self._ended = self._ended or reason
-        self._link.writer.transport.abort()
+    def end(self, what_the_server_did: str = "was left") -> None:
+        """Close at once. Whatever is unread is dropped: half a line may be half a price."""
+        if self.ended.done():
+            return
+        self.ended.set_result(f"{self.address} {what_the_server_did}")
+        self._transport.abort()
+        if self._next_beat is not None:
+            self._next_beat.cancel()
+        if self._asked is not None and not self._asked.answer.done():
+            self._asked.answer.set_exception(Unreachable(self.ended.result()))
 
-    async def run(self, timeout_s: float, beat_s: float) -> str:
-        """Read until the connection ends, and return why it did."""
-        heartbeat = asyncio.create_task(self._beat(timeout_s, beat_s))
-        try:
-            await self._read()
-        except OSError as error:
-            self.end(f"broke the connection ({error.strerror or error})")
-        finally:
-            heartbeat.cancel()
-            self.end("closed the connection")
-        return f"{self._link.address} {self._ended}"
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._uses_tls = transport.get_extra_info("sslcontext") is not None
 
-    async def _read(self) -> None:
-        unfinished = b""  # dropped at the end: half a line may be half a price
-        while chunk := await self._link.reader.read(_CHUNK_BYTES):
+    def data_received(self, data: bytes) -> None:
+        self._unread += data
+        if self._next_turn is None:
+            self._read()
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._lost = "closed the connection"
+        if not (self._heard_a_line or self._uses_tls or self._on_block):
+            self._lost += " without an answer; does it need TLS (--tls, or tls=True)?"
+        elif error is not None:
+            self._lost += f" ({getattr(error, 'strerror', None) or error})"
+        self._read_soon()
+
+    def _read_soon(self) -> None:
+        if self._next_turn is None:
+            self._next_turn = self._loop.call_soon(self._read)
+
+    def _read(self) -> None:
+        """Pass on the whole lines that are wanted, for one turn."""
+        self._next_turn = None
+        data, start = self._unread, 0
+        if self._on_block is not None and (start := data.rfind(b"\n") + 1):
+            self._on_block(data[:start])
+        else:
+            while start < _TURN_BYTES and self._wants_lines():
+                if (end := data.find(b"\n", start)) < 0:
+                    break
+                self._read_line(data[start:end].decode(errors="replace").rstrip("\r"))
+                start = end + 1
+        self._unread = rest = data[start:]
+        if data:
             self._silent_beats = 0
-            *lines, unfinished = (unfinished + chunk).split(b"\n")
-            for line in lines:
-                if self._ended:
-                    return
-                text = line.decode(errors="replace").rstrip("\r")
-                try:
-                    self._take(text.split(","))
-                except (ValueError, LookupError, ArithmeticError, TypeError):
-                    self.end(f"sent a line that makes no sense: {printable(text[:80])}")
-            if len(unfinished) > MAX_REPORT_BYTES:
-                self.end("sent a line without end")
-            await asyncio.sleep(0)  # a buffered read does not yield, and consumers need their turn
+        behind = b"\n" in rest
+        if behind != self._paused and not self._transport.is_closing():
+            self._paused = behind
+            (self._transport.pause_reading if behind else self._transport.resume_reading)()
+        if behind:
+            if self._wants_lines():
+                self._read_soon()
+        elif self._lost:
+            self.end(self._lost)
+        elif len(rest) > MAX_REPORT_BYTES:
+            self.end("sent a line without end")
 
-    def _take(self, fields: list[str]) -> None:
+    def _wants_lines(self) -> bool:
+        return (self._on_line is not None or self._asked is not None) and not self.ended.done()
+
+    def _read_line(self, line: str) -> None:
+        self._heard_a_line = True
+        try:
+            self._pair(line.split(","))
+        except (ValueError, LookupError, ArithmeticError, TypeError):
+            self.end(f"sent a line that makes no sense: {printable(line[:80])}")
+
+    def _pair(self, fields: list[str]) -> None:
         kind = fields[0]
         if kind == "=":
             if int(fields[1]) != self._sent[0].line_number:
                 raise ValueError("answers come in the order of their commands")
             self._answering = True
             return
-        self._heard(fields)
-        if not self._answering:
-            if kind == "R":  # of the connection itself, such as one too many
+        if self._on_line is not None:
+            self._on_line(fields)
+        if self.marked and not self._answering:
+            if kind == "R" and fields[1] == "0":
                 self.end(f"refused the connection ({read_reject(fields)})")
             return
         sent = self._sent[0]
-        if kind == sent.call.lists:
+        if kind == sent.call.item_kind:
             sent.answer.append(fields)
-        elif kind == "R" or kind in sent.call.ends:
-            self._answered(sent.call, [*sent.answer, fields])
+        elif kind == "R" or kind in sent.call.final_kinds:
+            self._on_answer(sent.call, [*sent.answer, fields])
             self._sent.popleft()
             self._answering = False
+            if sent.call is self._asked:
+                self._asked = None
 
-    async def _beat(self, timeout_s: float, beat_s: float) -> None:
-        """Counts beats and not time, so that a pause of this process is not the server's fault."""
-        while self._silent_beats * beat_s < timeout_s:
-            await asyncio.sleep(beat_s)
-            self._silent_beats += 1
-            # The server measures our silence, whatever it still owes us.
-            self.send([Call("PING", ("PONG",), answer=self._nobody)])
-        self.end(f"has not answered for {timeout_s:g} s")
+    def _beat(self) -> None:
+        """Silence is counted in beats, so that a pause of this process is not the server's."""
+        self._next_beat = None
+        if self._sends_pings:
+            # Under cancel-on-disconnect the server measures our silence, whatever it owes us.
+            ping = Call("PING", ("PONG",))
+            ping.answer.cancel()
+            self.send([ping])
+        elif self._sent:
+            self._next_beat = self._loop.call_later(self._beat_s, self._beat)
+        else:
+            return
+        self._silent_beats += 1
+        if self._silent_beats * self._beat_s >= self.timeout_s:
+            self.end(f"has not answered for {self.timeout_s:g} s")
+
+
+def _resolve(call: Call, answer: Answer) -> None:
+    if answer[-1][0] == "R":
+        read_reject(answer[-1])  # This raises if the line is malformed, while that can be handled.
+    if not call.answer.done():
+        call.answer.set_result(answer)

@@ -1,27 +1,76 @@
-"""A copy of one book, order by order, kept from the `orders` feed."""
+"""Subscriptions to market data, and the copy of a book that the `orders` feed keeps.
+
+Each subscription has a connection of its own, so that the trading connection hears only its
+owner's reports and can count them. A feed never reconnects: what it missed cannot be had again,
+and its reader must know.
+"""
 
 import operator
+from collections.abc import Callable
 from decimal import Context, Decimal
 from functools import reduce
 from itertools import islice
+from typing import Generic, TypeVar
 
 from sortedcontainers import SortedDict
 
+from tradepit_client.calls import Call
+from tradepit_client.dialer import Dialer
 from tradepit_client.errors import ConnectionLost
-from tradepit_client.stream import Backlog
+from tradepit_client.session import ClientSession
+from tradepit_client.stream import StreamBuffer
 from tradepit_protocol.values import SIDES, Book, Level, Side
 
-Queue = dict[int, Decimal]  # quantities by order id, first in line first
+Item = TypeVar("Item")
+Queue = dict[int, Decimal]  # A level has quantities by order id, first in line first.
 
-_EXACT = Context(prec=40)  # whatever precision the caller has chosen
+_EXACT = Context(prec=40)  # Sums must not depend on the precision that the caller has chosen.
+
+
+class MarketDataFeed(Generic[Item]):
+    """`read` makes an item of a line's fields, or returns None for a line to skip."""
+
+    def __init__(
+        self,
+        dialer: Dialer,
+        line: str,
+        read: Callable[[list[str]], Item | None],
+        buffer: StreamBuffer[Item],
+    ) -> None:
+        self.session = ClientSession(dialer, self)
+        self._subscription = Call(line)
+        self._read = read
+        self._buffer = buffer
+
+    async def open(self, persist: bool) -> None:
+        try:
+            await self.session.open(persist)
+            await self.session.ask_with_retries(self._subscription)
+        except BaseException:
+            self._buffer = StreamBuffer(None)  # The stream lives on, so its reader may try again.
+            self.session.close()
+            raise
+        self._buffer.on_end = self.session.close
+        if self._buffer.ended:
+            self.session.close()
+
+    def on_line(self, fields: list[str]) -> None:
+        # An account's own trades come at any time, but the feed is whole only from its OK.
+        answer = self._subscription.answer
+        subscribed = answer.done() and not answer.cancelled() and answer.exception() is None
+        if subscribed and (item := self._read(fields)) is not None:
+            self._buffer.put(item)
+
+    def on_end(self, error: ConnectionLost | None) -> None:
+        self._buffer.end(error)
 
 
 class LocalBook:
-    """It moves a whole command at a time. Once its feed has ended, reading it raises."""
+    """A book that moves a whole command at a time. Once its feed has ended, reading it raises."""
 
-    def __init__(self, symbol: str, copy: "Copy", changes: Backlog[int]) -> None:
+    def __init__(self, symbol: str, replica: "BookReplica", changes: StreamBuffer[int]) -> None:
         self.symbol = symbol
-        self._copy = copy
+        self._replica = replica
         self._changes = changes
 
     @property
@@ -48,13 +97,15 @@ class LocalBook:
         prices = islice(reversed(levels) if side == "buy" else levels, operator.index(depth))
         return tuple(Level(reduce(_EXACT.add, levels[price].values()), price) for price in prices)
 
-    def _current(self) -> "Copy":
+    def _current(self) -> "BookReplica":
         if self._changes.ended:
             raise ConnectionLost(f"the local book of {self.symbol} is no longer fed")
-        return self._copy
+        return self._replica
 
 
-class Copy:
+class BookReplica:
+    """Applies the `E` lines of one instrument."""
+
     def __init__(self) -> None:
         self.seq = 0
         self.sides: dict[Side, SortedDict[Decimal, Queue]] = {
@@ -62,8 +113,8 @@ class Copy:
             "sell": SortedDict(),
         }
         self._places: dict[int, tuple[Side, Decimal]] = {}
-        self._changes: list[list[str]] = []  # of a command whose end has not come
-        self._number: int | None = None  # of the last line; None within a snapshot
+        self._changes: list[list[str]] = []  # These wait for the end of their command.
+        self._number: int | None = None  # It is the last line's, or None within a snapshot.
 
     def read(self, fields: list[str]) -> int | None:
         """Returns the book's seq if the line completes a command."""

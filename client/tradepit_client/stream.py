@@ -18,7 +18,7 @@ class Stream(Generic[Item]):
     """
 
     def __init__(
-        self, items: "Backlog[Item]", subscribe: Callable[[], Awaitable[None]] | None = None
+        self, items: "StreamBuffer[Item]", subscribe: Callable[[], Awaitable[None]] | None = None
     ) -> None:
         self._items = items
         self._subscribe = subscribe
@@ -29,7 +29,7 @@ class Stream(Generic[Item]):
             try:
                 await subscribe()
             except asyncio.CancelledError:
-                self._subscribe = subscribe  # as after a timeout: the next read tries again
+                self._subscribe = subscribe  # After a timeout, say, the next read tries again.
                 raise
             except Exception as error:
                 self._items.end(error)
@@ -47,7 +47,7 @@ class Stream(Generic[Item]):
         return await self._items.take()
 
 
-class Backlog(Generic[Item]):
+class StreamBuffer(Generic[Item]):
     """The writing end of a stream. Without a limit it keeps only the newest item."""
 
     def __init__(self, limit: int | None) -> None:
@@ -56,21 +56,21 @@ class Backlog(Generic[Item]):
         self._limit = limit
         self._items: deque[Item] = deque(maxlen=None if limit else 1)
         self._error: Exception | None = None
-        self._news = asyncio.Event()
+        self._changed = asyncio.Event()
 
     def put(self, item: Item) -> None:
         if len(self._items) == self._limit:
             self.end(FellBehind(f"{self._limit} items went unread; read faster or raise `backlog`"))
         if not self.ended:
             self._items.append(item)
-            self._news.set()
+            self._changed.set()
 
     def end(self, error: Exception | None) -> None:
         if self.ended:
             return
         self.ended = True
         self._error = error
-        self._news.set()
+        self._changed.set()
         if self.on_end is not None:
             self.on_end()
 
@@ -78,6 +78,6 @@ class Backlog(Generic[Item]):
         while not self._items:
             if self.ended:
                 raise self._error or StopAsyncIteration
-            self._news.clear()
-            await self._news.wait()
+            self._changed.clear()
+            await self._changed.wait()
         return self._items.popleft()

@@ -1,18 +1,18 @@
-"""One command at a time on a bare link: how `replay` and `load` set up and clear up."""
+"""One command at a time: how `replay` and `load` set up and clear up."""
 
 import asyncio
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from tradepit_client.calls import Answer
-from tradepit_client.link import Link
+from tradepit_client.calls import Answer, Call, symbols
+from tradepit_client.connection import ClientConnection
+from tradepit_client.dialer import Target, log_in, mark, open_connection
 from tradepit_client.session import RATE_LIMIT_PAUSE_S
-from tradepit_protocol.answers import printable, read_reject, settings
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import MAX_REF
-from tradepit_protocol.values import Symbol
+from tradepit_protocol.values import Symbol, printable, read_reject, settings
 
-PATIENCE_S = 30.0  # for a server that answers nothing
+TIMEOUT_S = 30.0  # A server that answers nothing for this long is lost.
 _SPARE_REFS = 10**15
 
 
@@ -22,51 +22,50 @@ class Listing:
     phase: str
 
 
-async def ask(link: Link, command: str, ends: str = "OK", marked: bool = False) -> Answer:
-    """The lines up to one of the kinds in `ends`. A rate limit is waited out."""
-    while True:
-        answer: Answer = []
-        link.lines_sent += 1
-        if not link.writer.is_closing():
-            link.writer.write(command.encode() + b"\n")
-        while marked and (await _read(link))[0] != "=":
-            pass
-        while not answer or answer[-1][0] not in ("R", *ends.split()):
-            answer.append(await _read(link))
-        if answer[-1][0] != "R":
-            return answer
+async def connect_once(target: Target, marked: bool = True) -> ClientConnection:
+    """A connection that has logged in, if the target is an account. Raises Failure."""
+    connection = await open_connection(target, TIMEOUT_S)
+    if marked:
+        await mark(connection)
+    await log_in(connection, target)
+    return connection
+
+
+async def ask(connection: ClientConnection, call: Call) -> Answer:
+    """A rate limit is waited out, and any other reject is a Failure."""
+    while (answer := await connection.ask(call))[-1][0] == "R":
         reject = read_reject(answer[-1])
-        if reject.code == "not-allowed" and not link.history:
+        if reject.code == "not-allowed" and not connection.history:
             raise Failure(
-                f"{link.address} takes no guests; give --account NAME, "
+                f"{connection.address} takes no guests; give --account NAME, "
                 "with its secret in TRADEPIT_SECRET"
             )
         if reject.code != "rate-limit":
-            raise Failure(f"{link.address} refuses {command}: {reject}")
+            raise Failure(f"{connection.address} refuses {call.line}: {reject}")
+        call = replace(call, answer=asyncio.Future())
         await asyncio.sleep(RATE_LIMIT_PAUSE_S)
+    return [[printable(field) for field in fields] for fields in answer]
 
 
-async def ask_listings(link: Link) -> dict[str, Listing]:
-    """By symbol, in the server's order."""
+async def ask_listings(connection: ClientConnection) -> dict[str, Listing]:
+    """The server's instruments by symbol, in its own order."""
     try:
-        lines = [fields for fields in await ask(link, "SYMBOLS") if fields[0] == "SYMBOL"]
+        lines = (await ask(connection, symbols()))[:-1]
         listings = [_read_listing(fields, index) for index, fields in enumerate(lines)]
     except (LookupError, ValueError, Rejected):
         listings = []
     if not listings:
-        raise Failure(f"{link.address} does not answer as a tradepit server does")
+        raise Failure(f"{connection.address} does not answer as a tradepit server does")
     return {listing.instrument.symbol: listing for listing in listings}
 
 
-def first_ref(link: Link) -> int:
-    """Compiled code counts on from it, and would wrap."""
-    if link.next_ref > MAX_REF - _SPARE_REFS:
-        raise Failure(f"this account's refs are nearly used up ({link.next_ref}); use another")
-    return link.next_ref
-
-
-def silence(link: Link) -> str:
-    return f"{link.address} has not answered for {PATIENCE_S:g} s"
+def first_ref(connection: ClientConnection) -> int:
+    """Compiled code counts refs on from this one, so it must be far from wrapping."""
+    if connection.next_ref > MAX_REF - _SPARE_REFS:
+        raise Failure(
+            f"this account's refs are nearly used up ({connection.next_ref}); use another"
+        )
+    return connection.next_ref
 
 
 def _read_listing(fields: list[str], index: int) -> Listing:
@@ -76,15 +75,3 @@ def _read_listing(fields: list[str], index: int) -> Listing:
     instrument = Instrument(symbol.name, *decimals, symbol.matching, interval_ms)
     instrument.index = index
     return Listing(instrument, symbol.phase)
-
-
-async def _read(link: Link) -> list[str]:
-    try:
-        async with asyncio.timeout(PATIENCE_S):
-            line = await link.reader.readuntil()
-    except TimeoutError:
-        raise Failure(silence(link)) from None
-    except (OSError, EOFError, asyncio.LimitOverrunError):
-        hint = "; does it need --tls?" if link.lines_sent == 1 else ""
-        raise Failure(f"{link.address} closed the connection{hint}") from None
-    return printable(line.decode(errors="replace").strip()).split(",")

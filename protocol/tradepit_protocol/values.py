@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from msgspec import Struct
 
-from tradepit_protocol.answers import settings
+from tradepit_protocol.errors import Rejected
 
 Side = Literal["buy", "sell"]
 SIDES: dict[str, Side] = {"B": "buy", "S": "sell"}
@@ -84,7 +84,7 @@ class Report(Value, frozen=True):
 
 
 def read_event(fields: list[str], first_symbol: str) -> Event:
-    """Any line of the REPORT_KINDS."""
+    """Read a line of any of the REPORT_KINDS."""
     match fields[0]:
         case "A":
             return Accepted.read(fields)
@@ -142,7 +142,7 @@ class OpenOrder(Value, frozen=True):
     side: Side
     symbol: str
     quantity: Decimal
-    price: Decimal | str  # a waiting stop may have MKT or BEST
+    price: Decimal | str  # A waiting stop may have MKT or BEST.
     options: tuple[str, ...]
 
     @classmethod
@@ -173,6 +173,20 @@ class Symbol(Value, frozen=True):
         given = settings(fields)
         decimals = int(given["price_decimals"]), int(given["quantity_decimals"])
         return cls(fields[1], *decimals, given["matching"], given["phase"])
+
+
+def settings(fields: list[str]) -> dict[str, str]:
+    """The `key=value` fields among those of a line."""
+    return dict(field.split("=", 1) for field in fields if "=" in field)
+
+
+def read_reject(fields: list[str]) -> Rejected:
+    return Rejected(printable(fields[2]), printable(",".join(fields[3:])))
+
+
+def printable(text: str) -> str:
+    """Text from a server, made harmless to a terminal."""
+    return "".join(c if c.isprintable() else "?" for c in text)
 
 
 def _ref(text: str) -> int | None:

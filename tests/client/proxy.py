@@ -26,6 +26,7 @@ class Proxy:
 
     async def stop(self):
         self._listener.close()
+        self.release()
         self.cut()
         await asyncio.gather(*self._tasks)
 

@@ -200,7 +200,7 @@ async def test_fills_of_older_orders_and_of_a_long_session(server, address, monk
     async with connect(address, account="desk") as client:
         for _ in range(50):
             await asyncio.gather(client.buy(1, 60), client.sell(1, 60))
-        assert len(client._own.order_ids) < 40
+        assert len(client._router.order_ids) < 40
         fills = client.fills()
         server.connect().ask("buy 2 5", "sell 2 5")
         assert [(fill.order_id, fill.maker) for fill in await take(fills, 2)] == [
@@ -254,5 +254,5 @@ async def test_secret_and_tls(serve, certificate, monkeypatch):
 def test_the_public_names_are_documented_and_light_to_import():
     manual = (ROOT / "docs/python.md").read_text()
     assert [name for name in tradepit_client.__all__ if not re.search(rf"`{name}\b", manual)] == []
-    check = "import sys, tradepit_client.link; assert 'rich' not in sys.modules"
+    check = "import sys, tradepit_client.dialer; assert 'rich' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)

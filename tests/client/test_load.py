@@ -10,7 +10,8 @@ from dataclasses import replace
 import pytest
 
 from tests.processes import TRADEPIT, tradepit
-from tradepit_client.link import Address, Target, open_link
+from tradepit_client.connection import ClientConnection
+from tradepit_client.dialer import Address, Target
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import Instrument
 from tradepit_server.cli.load import _notes
@@ -18,6 +19,7 @@ from tradepit_tools.load.driver import Driver, Plan, Timing, generator_limited
 from tradepit_tools.load.flow import Flow, Market
 from tradepit_tools.load.sender import FULL, Sender
 from tradepit_tools.load.timing import EVERY_LINE, GUEST_ANSWERS, Durations, Tally, Window
+from tradepit_tools.queries import connect_once
 
 
 def flow(**options):
@@ -57,16 +59,19 @@ def test_the_flow_is_the_same_compiled_or_not():
     ]
 
 
-def test_answers_are_counted_and_timed_however_they_are_split():
+async def test_answers_are_counted_and_timed_however_they_are_split():
     tally = Tally(GUEST_ANSWERS)
     window = Window(8, tally)
     for due_ns in (100, 200, 300, 400, 500):
         window.expect(due_ns)
     text = b"A,1,1\nT,1,B,1,2,4,5.0\nI,2,not-open,x\nR,3,unknown-order,x\nR,4,halted,wait\nD,1"
+    connection = ClientConnection("nowhere", 1, None)
+    connection.divert(lambda block: window.receive(block, 1000))
     for byte in text:
-        window.receive(bytes([byte]), 1000)
+        connection.data_received(bytes([byte]))
+        await asyncio.sleep(0)
     assert (tally.answered, tally.late, tally.rejected, window.room()) == (4, 2, 1, 7)
-    assert (tally.first_reject, window.unfinished()) == (b"halted,wait", b"D,1")
+    assert (tally.first_reject, connection._unread) == (b"halted,wait", b"D,1")
     assert tally.latency.counted() == [(600, 1), (700, 1), (800, 1), (900, 1)]
 
 
@@ -114,12 +119,12 @@ def test_the_table_says_when_the_generator_was_the_limit():
 async def drive_echo(plan, clients, serve_one):
     async with await asyncio.start_server(serve_one, "127.0.0.1", 0) as echo:
         target = Target(Address(*echo.sockets[0].getsockname()))
-        links = [await open_link(target) for _ in range(clients)]
+        connections = [await connect_once(target, marked=False) for _ in range(clients)]
         try:
-            return await Driver(links, flow(traders=clients), plan, EVERY_LINE).run()
+            return await Driver(connections, flow(traders=clients), plan, EVERY_LINE).run()
         finally:
-            for link in links:
-                link.writer.close()
+            for connection in connections:
+                connection.end()
 
 
 @pytest.mark.parametrize("plan", [Plan(lines=50_000), Plan(rate=500_000, lines=50_000)])

@@ -6,7 +6,7 @@ import subprocess
 from rich.console import Console
 
 from tests.processes import TRADEPIT, tradepit
-from tradepit_client.link import Address, Target
+from tradepit_client.dialer import Address, Target
 from tradepit_tools.watch.market import Market
 from tradepit_tools.watch.view import draw
 

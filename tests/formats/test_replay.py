@@ -144,15 +144,15 @@ def test_tls(match, replay, serve, certificate, monkeypatch):
 
 
 def test_a_server_that_falls_silent_is_one_line(replay, server, monkeypatch):
-    async def ask_then_freeze(link, command):
-        answer = await ask(link, command)
-        if command == "MARK":  # the last question before the rows
+    async def ask_then_freeze(connection, call):
+        answer = await ask(connection, call)
+        if call.line == "STATS":  # the last question before the rows
             server.process.send_signal(signal.SIGSTOP)
             os.waitpid(server.process.pid, os.WUNTRACED)
         return answer
 
     monkeypatch.setattr(replay_run, "ask", ask_then_freeze)
-    monkeypatch.setattr(replay_run, "PATIENCE_S", 0.05)
+    monkeypatch.setattr(replay_run, "TIMEOUT_S", 0.05)
     status, _, [error] = replay(server, "O,1,B,1,5\n")
     assert status == 1 and "has not answered" in error
 

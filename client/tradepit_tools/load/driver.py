@@ -3,15 +3,17 @@
 import asyncio
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
-from tradepit_client.link import Link
-from tradepit_protocol.answers import printable
+from tradepit_client.connection import ClientConnection
 from tradepit_protocol.errors import Failure
+from tradepit_protocol.values import printable
 from tradepit_tools.load.flow import Flow
 from tradepit_tools.load.sender import FULL, Sender
 from tradepit_tools.load.timing import Tally, Window
-from tradepit_tools.queries import PATIENCE_S, silence
+from tradepit_tools.queries import TIMEOUT_S
 
 _SPIN_NS = 1_500_000  # timers move in milliseconds, so the end of a wait is spent polling
 
@@ -38,14 +40,16 @@ class Timing:
 
 
 class Driver:
-    """Borrows idle links, one for each of the flow's traders. `answers` is from `tally`."""
+    """Borrows idle connections, one for each of the flow's traders. `answers` is from `timing`."""
 
-    def __init__(self, links: list[Link], flow: Flow, plan: Plan, answers: bytes) -> None:
-        self._links = links
+    def __init__(
+        self, connections: list[ClientConnection], flow: Flow, plan: Plan, answers: bytes
+    ) -> None:
+        self._connections = connections
         self._plan = plan
         self._tally = Tally(answers)
-        self._transports = [link.writer.transport for link in links]
-        self._sender = Sender(flow, [t.write for t in self._transports], self._tally, plan.rate)
+        writes: list[Callable[[bytes], None]] = [connection.write for connection in connections]
+        self._sender = Sender(flow, writes, self._tally, plan.rate)
         if plan.lines is not None:
             self._sender.total = plan.lines
         elif plan.rate and plan.rate * plan.duration_s < int(self._sender.total):
@@ -57,8 +61,10 @@ class Driver:
         self._next_round: asyncio.Handle | None = None
 
     async def run(self) -> Timing:
-        pairs = zip(self._links, self._sender.windows, strict=True)
-        loans = [_Loan(self, link, window) for link, window in pairs]
+        pairs = list(zip(self._connections, self._sender.windows, strict=True))
+        for connection, window in pairs:
+            connection.divert(partial(self._receive, window))
+            connection.ended.add_done_callback(lambda ended: self._fail(ended.result()))
         cpu_s = time.process_time()
         self._sender.start_ns = time.perf_counter_ns()
         self._end_ns = int(self._sender.start_ns) + self._plan.duration_s * 1e9
@@ -67,8 +73,8 @@ class Driver:
             await self._wait()
         finally:
             self._done.set()
-            for loan in loans:
-                loan.give_back()
+            for connection, window in pairs:
+                connection.end_diversion(window.sent)
         if self._failure is not None:
             raise self._failure
         return self._timing(time.process_time() - cpu_s)
@@ -79,11 +85,13 @@ class Driver:
         if self._tally.answered == self._tally.sent:
             self._done.set()
 
-    def fail(self, failure: Failure) -> None:
-        self._failure = self._failure or failure
-        self._done.set()
+    def _fail(self, reason: str) -> None:
+        if not self._done.is_set():
+            self._failure = Failure(reason)
+            self._done.set()
 
-    def heard(self) -> None:
+    def _receive(self, window: Window, block: bytes) -> None:
+        window.receive(block, time.perf_counter_ns())
         if self._next_round is None:
             self._next_round = self._loop.call_soon(self._round)
 
@@ -92,12 +100,7 @@ class Driver:
         if self._done.is_set():
             return
         last = time.perf_counter_ns() >= self._end_ns  # so this round sends all that was due
-        try:
-            wait_ns = int(self._sender.send())
-        except RuntimeError:  # uvloop's answer to a write on a connection that it has just lost
-            if not any(transport.is_closing() for transport in self._transports):
-                raise
-            return
+        wait_ns = int(self._sender.send())
         if last or self._tally.sent == self._sender.total:
             self.stop()
         elif wait_ns > _SPIN_NS:
@@ -110,10 +113,11 @@ class Driver:
         while not self._done.is_set():
             answered, owed = tally.answered, tally.sent > tally.answered
             try:
-                await asyncio.wait_for(self._done.wait(), PATIENCE_S)
+                await asyncio.wait_for(self._done.wait(), TIMEOUT_S)
             except TimeoutError:
                 if owed and tally.answered == answered:
-                    self.fail(Failure(silence(self._links[0])))
+                    address = self._connections[0].address
+                    self._fail(f"{address} has not answered for {TIMEOUT_S:g} s")
 
     def _timing(self, cpu_s: float) -> Timing:
         tally = self._tally
@@ -142,27 +146,3 @@ def generator_limited(
     if lag_us is None:
         return cpu >= 0.9
     return any(lag_us[name] > latency_us[name] / 2 for name in ("p50", "p99"))
-
-
-class _Loan(asyncio.Protocol):
-    """Stands in for a link's stream, which would cost a task switch for each read."""
-
-    def __init__(self, driver: Driver, link: Link, window: Window) -> None:
-        self._driver = driver
-        self._link = link
-        self._window = window
-        self._owner = link.writer.transport.get_protocol()
-        link.writer.transport.set_protocol(self)
-
-    def give_back(self) -> None:
-        if not self._link.writer.is_closing():
-            self._link.writer.transport.set_protocol(self._owner)
-            self._link.reader.feed_data(self._window.unfinished())
-
-    def data_received(self, data: bytes) -> None:
-        self._window.receive(data, time.perf_counter_ns())
-        self._driver.heard()
-
-    def connection_lost(self, error: Exception | None) -> None:
-        self._owner.connection_lost(error)
-        self._driver.fail(Failure(f"{self._link.address} closed the connection"))

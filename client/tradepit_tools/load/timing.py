@@ -7,7 +7,6 @@ from librt.vecs import vec
 from mypy_extensions import i64
 
 from tradepit_protocol.fields import Fields
-from tradepit_protocol.lines import Lines
 
 # The first bytes of the lines that count as answers.
 GUEST_ANSWERS: Final = b"AXUIR"
@@ -93,7 +92,6 @@ class Window:
         self.answered: i64 = 0
         self._due_ns = vec[i64]([0] * size)
         self._tally = tally
-        self._lines = Lines()
 
     def room(self) -> i64:
         return self.size - (self.sent - self.answered)
@@ -103,14 +101,9 @@ class Window:
         self.sent += 1
         self._tally.sent += 1
 
-    def receive(self, chunk: bytes, now_ns: i64) -> None:
-        self._lines.feed(chunk)
-        if self._lines.size > 0:
-            self._time(self._count(self._lines.take()), now_ns)
-
-    def unfinished(self) -> bytes:
-        """The start of a line whose end has not come, for the next reader of the connection."""
-        return self._lines.take()[:-1] if self._lines.finish() else b""
+    def receive(self, block: bytes, now_ns: i64) -> None:
+        """`block` holds whole lines."""
+        self._time(self._count(block), now_ns)
 
     def _count(self, block: bytes) -> i64:
         tally = self._tally

@@ -2,12 +2,13 @@
 
 import asyncio
 
-from tradepit_client.link import MAX_REPORT_BYTES, Link
+from tradepit_client.calls import Call
+from tradepit_client.connection import ClientConnection
 from tradepit_files.order_file import OrderFile
 from tradepit_files.output import Output
-from tradepit_protocol.answers import printable, settings
 from tradepit_protocol.errors import Failure, Rejected
-from tradepit_tools.queries import PATIENCE_S, ask, first_ref, silence
+from tradepit_protocol.values import printable, settings
+from tradepit_tools.queries import TIMEOUT_S, ask, first_ref
 from tradepit_tools.replay.reader import Receiver
 from tradepit_tools.replay.tracker import Tickets
 from tradepit_tools.replay.writer import FULL, HUNGRY, WAITING, Sender
@@ -16,55 +17,49 @@ _BATCH_LINES = 4000
 _BATCHES_AHEAD = 4  # keeps the server busy, and its answers far below its output limit
 
 
-async def is_fresh(link: Link) -> bool:
-    lines = await ask(link, "STATS")
-    return all(settings(line)["orders"] == "0" for line in lines if line[0] == "EXCHANGE")
+async def is_fresh(connection: ClientConnection) -> bool:
+    lines = await ask(connection, Call("STATS", item_kind="EXCHANGE"))
+    return all(settings(line)["orders"] == "0" for line in lines[:-1])
 
 
-class Session:
-    def __init__(self, link: Link, orders: OrderFile, output: Output, unnamed: str) -> None:
-        self._link = link
+class Replay:
+    def __init__(
+        self, connection: ClientConnection, orders: OrderFile, output: Output, unnamed: str
+    ) -> None:
+        self._connection = connection
         self._orders = orders
         self._output = output
         self._tickets = tickets = Tickets()
-        self._sender = Sender(orders.format, tickets, first_ref(link), unnamed, output.strict)
+        self._sender = Sender(orders.format, tickets, first_ref(connection), unnamed, output.strict)
         self._receiver = Receiver(orders.format, tickets, self._complain)
         self._batch_lines = max(2, _BATCH_LINES // (1 + orders.format.depth // 5))
-        self._unfinished = b""
+        self._blocks = asyncio.Queue[bytes]()  # An empty block says that the connection has ended.
 
     async def run(self) -> None:
-        await ask(self._link, "MARK")
+        self._connection.divert(self._blocks.put_nowait)
+        self._connection.ended.add_done_callback(lambda _: self._blocks.put_nowait(b""))
         for _ in self._orders.feed():
             state = FULL
             while state != HUNGRY:
                 state = self._sender.fill(self._batch_lines)
-                self._send(self._sender.take())
+                self._connection.write(self._sender.take())
                 await self._receive(0 if state == WAITING else _BATCHES_AHEAD * self._batch_lines)
                 self._output.bar.update()
         await self._receive(0)
 
-    def _send(self, lines: bytes) -> None:
-        if self._link.writer.is_closing():
-            raise self._stop("the connection was lost")
-        self._link.writer.write(lines)
-
     async def _receive(self, unanswered: int) -> None:
-        """Until no more than so many lines await their answers."""
+        """Read until no more than this many lines await their answers."""
         while self._tickets.unanswered() > unanswered or self._receiver.answering:
             try:
-                async with asyncio.timeout(PATIENCE_S):
-                    chunk = await self._link.reader.read(MAX_REPORT_BYTES)
+                async with asyncio.timeout(TIMEOUT_S):
+                    block = await self._blocks.get()
             except TimeoutError:
-                raise self._stop(silence(self._link)) from None
-            except OSError:
-                chunk = b""
-            if not chunk or len(self._unfinished) > MAX_REPORT_BYTES:
+                address = self._connection.address
+                raise self._stop(f"{address} has not answered for {TIMEOUT_S:g} s") from None
+            if not block:
                 raise self._stop("the connection was lost")
-            data = self._unfinished + chunk
-            whole = data.rfind(b"\n") + 1
-            self._unfinished = data[whole:]
             try:
-                self._receiver.receive(data[:whole])
+                self._receiver.receive(block)
             except Rejected as rejected:
                 raise self._stop(printable(str(rejected))) from None
             finally:

@@ -7,17 +7,16 @@ from decimal import Decimal
 
 from tradepit_client import calls
 from tradepit_client.calls import Call, symbol_field
-from tradepit_client.dialer import Dialer
+from tradepit_client.dialer import Dialer, Target
 from tradepit_client.errors import ConnectionLost
-from tradepit_client.link import Target
-from tradepit_client.session import Session
-from tradepit_protocol.answers import printable, settings
+from tradepit_client.session import ClientSession
 from tradepit_protocol.errors import Rejected, UnknownSymbol
-from tradepit_protocol.values import Book, Symbol, Trade, traded_symbol
+from tradepit_protocol.values import Book, Symbol, Trade, printable, settings, traded_symbol
 
 DEPTH = 40
 TAPE_LENGTH = 200
 TIMEOUT_S = 10.0
+LOGIN_WAIT_S = 30.0
 STATS_INTERVAL_S = 1.0
 
 
@@ -31,7 +30,7 @@ class Market:
         self.trouble = ""  # why there is no connection
         self.changed = True  # since it was drawn
         self._wanted = wanted
-        self._session: Session | None = None
+        self._session: ClientSession | None = None
         self._book = ["B", "", "0", "", ""]
         self._time = ""
         self._tape: deque[tuple[str, list[str]]] = deque(maxlen=TAPE_LENGTH)
@@ -47,12 +46,12 @@ class Market:
 
     async def connect(self) -> None:
         """The tape starts afresh, since trades may have been missed."""
-        self._session = session = Session(
-            Dialer(self.target, [self.target.address], TIMEOUT_S, 0), self
+        self._session = session = ClientSession(
+            Dialer(self.target, [self.target.address], TIMEOUT_S, LOGIN_WAIT_S), self
         )
         try:
             await session.open()
-            listing = await session.insist(calls.symbols())
+            listing = await session.ask_with_retries(calls.symbols())
             symbols = {line[1]: Symbol.read(line) for line in listing[:-1]}
             self._first_symbol = next(iter(symbols))
             name = (self._wanted or self._first_symbol).upper()
@@ -61,9 +60,9 @@ class Market:
                 raise UnknownSymbol(name)
             self.symbol, self._wanted = symbols[name], name
             for line in ("SUB,time", f"SUB,book,{DEPTH}{field}"):
-                await session.insist(Call(line))
+                await session.ask_with_retries(Call(line))
             self._tape.clear()
-            await session.insist(Call(f"SUB,trades{field}"))
+            await session.ask_with_retries(Call(f"SUB,trades{field}"))
             await self.read_stats()
         except BaseException:
             session.close()
@@ -81,7 +80,7 @@ class Market:
         if self._session is not None:
             self._session.close()
 
-    def heard(self, fields: list[str]) -> None:
+    def on_line(self, fields: list[str]) -> None:
         if fields[0] == "@":
             self._time = fields[1]
         elif fields[0] == "B":
@@ -91,7 +90,7 @@ class Market:
             self._tape.append((self._time, fields))  # an account also hears its other trades
             self.changed = True
 
-    def ended(self, error: ConnectionLost | None) -> None:
+    def on_end(self, error: ConnectionLost | None) -> None:
         if error is not None:
             self.trouble = str(error)
             self.changed = True
@@ -99,7 +98,7 @@ class Market:
     async def read_stats(self) -> None:
         assert self._session is not None
         with suppress(Rejected):  # a rate limit, say; the next try may do
-            answer = await self._session.ask(Call(f"STATS,{self.symbol.name}", lists="STAT"))
+            answer = await self._session.ask(Call(f"STATS,{self.symbol.name}", item_kind="STAT"))
             given = settings(answer[0])
             names = ("last", "high", "low", "volume", "trades")
             stats = {name: Decimal(given[name]) for name in names if name in given}

@@ -6,8 +6,8 @@ from contextlib import suppress
 from rich.console import Console
 from rich.live import Live
 
+from tradepit_client.dialer import Target
 from tradepit_client.errors import ConnectionLost
-from tradepit_client.link import Target
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_tools.watch.market import Market
 from tradepit_tools.watch.view import draw, draw_once

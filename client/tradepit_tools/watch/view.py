@@ -10,8 +10,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from tradepit_protocol.answers import printable
-from tradepit_protocol.values import Book, Level, Trade
+from tradepit_protocol.values import Book, Level, Trade, printable
 from tradepit_tools.watch.market import Market
 
 BUY, SELL = "green", "red"

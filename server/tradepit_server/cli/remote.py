@@ -3,7 +3,7 @@
 import argparse
 import os
 
-from tradepit_client.link import Address, Target
+from tradepit_client.dialer import Address, Target
 from tradepit_server.cli.whole_number import whole_number
 
 

@@ -7,7 +7,8 @@ from contextlib import ExitStack
 from functools import partial
 from io import FileIO, RawIOBase
 
-from tradepit_client.link import Link, open_link
+from tradepit_client.calls import Call
+from tradepit_client.connection import ClientConnection
 from tradepit_files.order_file import OrderFile
 from tradepit_files.progress import Bar
 from tradepit_files.settings import Settings
@@ -15,9 +16,9 @@ from tradepit_files.source import Source
 from tradepit_protocol.errors import Failure
 from tradepit_server.cli import order_file, remote
 from tradepit_server.cli.loop import run_loop
-from tradepit_tools.queries import ask, ask_listings
+from tradepit_tools.queries import ask, ask_listings, connect_once
 from tradepit_tools.replay.fit import UNNAMED, check_fit, symbol_for_unnamed
-from tradepit_tools.replay.run import Session, is_fresh
+from tradepit_tools.replay.run import Replay, is_fresh
 from tradepit_tools.replay.survey import Need, Survey
 
 MAX_PIPED_BYTES = 4 << 30
@@ -35,23 +36,23 @@ def run(args: argparse.Namespace) -> int:
 
 
 async def _connect_and_replay(args: argparse.Namespace, file: FileIO) -> int:
-    link = await open_link(remote.target(args))
+    connection = await connect_once(remote.target(args))
     try:
         with ExitStack() as stack:
             copy = None
             if not file.seekable():
                 copy = stack.enter_context(tempfile.TemporaryFile(buffering=0))
-            return await _replay(args, link, file, copy)
+            return await _replay(args, connection, file, copy)
     finally:
-        link.writer.transport.abort()
+        connection.end()
 
 
 async def _replay(
-    args: argparse.Namespace, link: Link, file: RawIOBase, copy: RawIOBase | None
+    args: argparse.Namespace, connection: ClientConnection, file: RawIOBase, copy: RawIOBase | None
 ) -> int:
     """The file is read twice, a pipe the second time from `copy`."""
     name = order_file.input_name(args)
-    listings = await ask_listings(link)
+    listings = await ask_listings(connection)
     first = next(iter(listings))
     settings = order_file.read_settings(args)
     settings.listed = {symbol: listing.instrument for symbol, listing in listings.items()}
@@ -65,11 +66,11 @@ async def _replay(
     check_fit(needs, listings, unnamed, name)
     for need in needs:
         if need.instrument.batch:  # only an admin may, so find out before any order is sent
-            await ask(link, f"MATCH,{need.instrument.symbol}")
-    if not await is_fresh(link):
+            await ask(connection, Call(f"MATCH,{need.instrument.symbol}"))
+    if not await is_fresh(connection):
         print(
-            f"tradepit: {link.address} is not fresh: it has taken orders before, so the result may "
-            "differ from match's. `tradepit serve` without --data starts a fresh one",
+            f"tradepit: {connection.address} is not fresh: it has taken orders before, so the "
+            "result may differ from match's. `tradepit serve` without --data starts a fresh one",
             file=sys.stderr,
         )
 
@@ -78,7 +79,7 @@ async def _replay(
     settings.listed[""] = settings.listed.get(unnamed, settings.listed[first])
     orders = OrderFile(Source(file, name, settings.encoding), settings)
     with order_file.open_output(args, orders) as output:
-        await Session(link, orders, output, unnamed).run()
+        await Replay(connection, orders, output, unnamed).run()
     return 1 if output.bad_rows else 0
 
 

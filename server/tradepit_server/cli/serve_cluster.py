@@ -6,7 +6,7 @@ import re
 import socket
 from importlib.util import find_spec
 
-from tradepit_client.link import Address
+from tradepit_client.dialer import Address
 from tradepit_protocol.errors import Failure
 from tradepit_server.cli.hosts import EVERYWHERE
 from tradepit_server.cluster.access import Access, Node, read_nodes

@@ -6,9 +6,8 @@ from typing import Self
 
 from msgspec.structs import replace
 
-from tradepit_protocol.answers import read_reject
 from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.values import REPORT_KINDS, Book, Event, Position, read_event
+from tradepit_protocol.values import REPORT_KINDS, Book, Event, Position, read_event, read_reject
 from tradepit_server.embed.configs import config_from
 from tradepit_server.engine.book import OPEN
 from tradepit_server.exchange.archive import MemoryArchive
