@@ -57,6 +57,13 @@ def test_random_native_files_with_their_messages(match, replay, host, refs, flag
     assert replay(server, text, *flags) == expected
 
 
+def test_open_beside_oco_is_sent(match, replay, hosted):
+    text = "O,1,B,9,110\nO,2,S,10,110\nO,3,S,1,120,oco=2,open=2\nO,4,S,1,120,oco=2,open=1.0\nC,4\n"
+    expected = match(text)
+    assert (expected.out, len(expected.errors)) == ("T,1,B,1,2,9,110.0\nX,4\n", 1)
+    assert replay(hosted, text) == expected
+
+
 def test_depth_flags(match, replay, hosted, tmp_path):
     flags = ["--depth", 2, "--market", "sweep", "--trades"]
     assert replay(hosted, save("depth"), *flags, "a") == match(save("depth"), *flags, "b")

@@ -5,11 +5,13 @@ from typing import Final, final
 
 from librt.strings import BytesWriter
 from librt.vecs import vec
-from mypy_extensions import i64, u8
+from mypy_extensions import i64
 
+from tradepit_protocol.command_lines import write_amend, write_cancel, write_order
+from tradepit_protocol.commands import IOC, PLAIN, Command
 from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.numbers import UNITS_LIMIT, write_int
-from tradepit_protocol.reports import comma, end_line, write_amounts, write_side
+from tradepit_protocol.numbers import UNITS_LIMIT
+from tradepit_protocol.reports import end_line
 
 SLOTS_PER_MARKET: Final = 512  # about half of the slots hold an order
 FEWEST_SLOTS: Final = 16  # for each trader
@@ -43,7 +45,8 @@ class Market:
     """One instrument. `price` is where it starts, in its smallest unit; by default near 100."""
 
     def __init__(self, instrument: Instrument, price: int = 0, collects: bool = False) -> None:
-        self.instrument = instrument
+        self.instrument: Final = instrument
+        self.symbol: Final = instrument.encoded_symbol if instrument.index > 0 else b""
         self.collects = collects or instrument.batch  # takes only plain limit orders
         price = price or 10 ** max(instrument.price_decimals + 2, 4)
         price = min(max(price, 4 * FARTHEST_TICKS), UNITS_LIMIT // 4)
@@ -85,6 +88,7 @@ class Flow:
     ) -> None:
         self._markets = markets
         self._dice = Dice(seed)
+        self._order: Final = Command()  # It is filled in again for each order and amend.
         self._slot_bits: i64 = (max(SLOTS_PER_MARKET // traders, FEWEST_SLOTS) - 1).bit_length()
         self._slots: i64 = len(markets) << self._slot_bits
         self._traders = [Trader(self._slots, first_ref) for _ in range(traders)]
@@ -110,54 +114,43 @@ class Flow:
             market.move(buy)
         luck = dice.roll()
         ref = trader.refs[slot]
+        order = self._order
+        order.buy = buy
         if luck & 255 < TAKES_IN_256 and not market.collects:
-            self._write_take(out, trader, market, buy, (luck >> 8) & 255 < SWEEPS_IN_256)
+            self._choose_take(market, (luck >> 8) & 255 < SWEEPS_IN_256)
+            self._write_order(out, trader, market, IOC)
         elif ref == _EMPTY:
             trader.refs[slot] = trader.next_ref
-            _begin_order(out, trader, market, buy)
-            self._write_quote(out, market, buy, market.collects and luck & 255 < 2 * TAKES_IN_256)
+            self._choose_quote(market, market.collects and luck & 255 < 2 * TAKES_IN_256)
+            self._write_order(out, trader, market, PLAIN)
         elif (luck >> 8) & 255 < AMENDS_IN_256:
-            _begin(out, ord("M"), ref)
-            self._write_quote(out, market, buy, False)
+            self._choose_quote(market, False)
+            write_amend(out, ref, order.quantity, order.price, 0, market.instrument)
         else:
             trader.refs[slot] = _EMPTY
-            _begin(out, ord("C"), ref)
+            write_cancel(out, ref)
         end_line(out)
 
-    def _write_quote(self, out: BytesWriter, market: Market, buy: bool, crosses: bool) -> None:
-        luck = self._dice.roll()
-        # A product of two rolls is mostly small: sizes and distances with a long tail.
+    def _choose_quote(self, market: Market, crosses: bool) -> None:
+        order, luck = self._order, self._dice.roll()
+        # A product of two rolls is mostly small, which gives sizes and distances a long tail.
         away = 1 + ((luck & 63) * ((luck >> 6) & 63) * FARTHEST_TICKS >> 12)
-        ticks = market.mid - away if buy != crosses else market.mid + away
-        write_amounts(out, _lots(luck) * market.lot, ticks * market.tick, market.instrument)
+        ticks = market.mid - away if order.buy != crosses else market.mid + away
+        order.quantity = _lots(luck) * market.lot
+        order.price = ticks * market.tick
 
-    def _write_take(
-        self, out: BytesWriter, trader: Trader, market: Market, buy: bool, sweep: bool
-    ) -> None:
-        lots = _lots(self._dice.roll()) * (10 if sweep else 1)
+    def _choose_take(self, market: Market, sweep: bool) -> None:
+        order = self._order
         reach: i64 = FARTHEST_TICKS // 2 if sweep else 4
-        ticks = market.mid + reach if buy else market.mid - reach
-        _begin_order(out, trader, market, buy)
-        write_amounts(out, lots * market.lot, ticks * market.tick, market.instrument)
-        out.write(b",IOC")
+        order.quantity = _lots(self._dice.roll()) * (10 if sweep else 1) * market.lot
+        order.price = (market.mid + reach if order.buy else market.mid - reach) * market.tick
+
+    def _write_order(self, out: BytesWriter, trader: Trader, market: Market, style: i64) -> None:
+        self._order.style = style
+        write_order(out, self._order, trader.next_ref, market.symbol, market.instrument)
+        trader.next_ref += 1
 
 
 def _lots(luck: i64) -> i64:
     """From 1 to 100, from the roll's upper bits."""
     return 1 + (((luck >> 12) & 255) * ((luck >> 20) & 255) * 100 >> 16)
-
-
-def _begin_order(out: BytesWriter, trader: Trader, market: Market, buy: bool) -> None:
-    _begin(out, ord("O"), trader.next_ref)
-    trader.next_ref += 1
-    comma(out)
-    write_side(out, buy)
-    if market.instrument.index > 0:
-        comma(out)
-        out.write(market.instrument.encoded_symbol)
-
-
-def _begin(out: BytesWriter, kind: u8, ref: i64) -> None:
-    out.append(kind)
-    comma(out)
-    write_int(out, ref)

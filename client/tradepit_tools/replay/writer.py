@@ -7,25 +7,21 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from tradepit_files.base import MATCH, Format, bad_row
+from tradepit_protocol.command_lines import write_amend, write_cancel, write_order
 from tradepit_protocol.commands import (
     AMEND,
     ANY_INSTRUMENT,
     CANCEL,
     CANCEL_ALL,
-    MARKET,
     NO_REF,
     ORDER,
-    PLAIN,
-    STYLE_NAMES,
     Command,
     Terms,
-    price_word,
 )
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
-from tradepit_protocol.numbers import write_int, write_quantity
-from tradepit_protocol.options import options_text
-from tradepit_protocol.reports import comma, end_line, write_amounts, write_side
+from tradepit_protocol.numbers import to_units, write_int
+from tradepit_protocol.reports import comma, end_line
 from tradepit_tools.replay.tracker import BARRIER, COMPLAINT, Step, Ticket, Tickets
 
 # Why `fill` returns.
@@ -101,8 +97,8 @@ class Sender:
             if ticket is None:
                 return
             if command.kind == CANCEL:
-                self._begin(b"C,", CANCEL, ticket)
-                write_int(self._out, ticket.sent_ref)
+                self._begin(b"", CANCEL, ticket)
+                write_cancel(self._out, ticket.sent_ref)
             else:
                 self._send_amend(command, ticket)
         elif command.kind == CANCEL_ALL or command.kind == MATCH:
@@ -120,57 +116,42 @@ class Sender:
         if command.ref in self._tickets.by_ref:
             raise bad_row(f"your ref {command.ref} is still open; use another")
         instrument = self._format.instruments.listed[command.instrument]
-        options = b"" if command.terms is None else self._options(command.terms, instrument)
+        if command.terms is not None and command.terms.oco != NO_REF:
+            self._name_partner(command, command.terms)
         ticket = Ticket(command.ref, self._next_ref, instrument, command.quantity)
         self._next_ref += 1
         if command.ref != NO_REF:
             self._tickets.by_ref[command.ref] = ticket
             self._ref_sent = True
-        out = self._out
-        self._begin(b"O,", ORDER, ticket)
-        write_int(out, ticket.sent_ref)
-        comma(out)
-        write_side(out, command.buy)
-        self._write_symbol(command.instrument)
-        if command.price > MARKET:
-            write_amounts(out, command.quantity, command.price, instrument)
-        else:
-            comma(out)
-            write_quantity(out, command.quantity, instrument.quantity_decimals)
-            comma(out)
-            out.write(price_word(command.price).encode())
-        if command.style != PLAIN:
-            comma(out)
-            out.write(STYLE_NAMES[command.style].encode())
-        out.write(options)
+        self._begin(b"", ORDER, ticket)
+        write_order(self._out, command, ticket.sent_ref, self._symbol(instrument), instrument)
+
+    def _name_partner(self, command: Command, terms: Terms) -> None:
+        """Make `oco=` name its order by the ref under which that was sent."""
+        partner = self._find(terms.oco, False)
+        if partner is None:
+            raise bad_row(f"oco={terms.oco} is none of your open orders")
+        terms.oco = partner.sent_ref
+        if command.expected != 0:
+            decimals = partner.instrument.quantity_decimals
+            command.expected = to_units(command.expected, command.expected_places, decimals, "open")
+            command.expected_places = decimals
 
     def _send_amend(self, command: Command, ticket: Ticket) -> None:
+        ref, instrument = ticket.sent_ref, ticket.instrument
         self._amended = ticket
-        command.scale(ticket.instrument)
+        command.scale(instrument)
         self._amended = None
-        out = self._out
-        self._begin(b"M,", AMEND, ticket)
-        write_int(out, ticket.sent_ref)
-        write_amounts(out, command.quantity, command.price, ticket.instrument)
-        if command.expected != 0:
-            out.write(b",open=")
-            write_quantity(out, command.expected, ticket.instrument.quantity_decimals)
-
-    def _options(self, terms: Terms, instrument: Instrument) -> bytes:
-        text = options_text(terms, instrument)
-        if terms.oco != NO_REF:
-            partner = self._find(terms.oco, False)
-            if partner is None:
-                raise bad_row(f"oco={terms.oco} is none of your open orders")
-            text += f",oco={partner.sent_ref}"
-        return text.encode()
+        self._begin(b"", AMEND, ticket)
+        write_amend(self._out, ref, command.quantity, command.price, command.expected, instrument)
 
     def _write_symbol(self, index: i64) -> None:
         if index != ANY_INSTRUMENT:
-            instrument = self._format.instruments.listed[index]
-            unnamed = instrument.symbol == DEFAULT_SYMBOL
             comma(self._out)
-            self._out.write(self._unnamed if unnamed else instrument.encoded_symbol)
+            self._out.write(self._symbol(self._format.instruments.listed[index]))
+
+    def _symbol(self, instrument: Instrument) -> bytes:
+        return self._unnamed if instrument.symbol == DEFAULT_SYMBOL else instrument.encoded_symbol
 
     def _begin(self, start: bytes, kind: i64, ticket: Ticket | None) -> Step:
         self._out.write(start)
