@@ -9,7 +9,7 @@ from benchmarks import flows, wires
 from benchmarks.harness import cpu_seconds, on_client_core, program
 from tradepit_client.calls import Call
 from tradepit_client.dialer import Address, Target
-from tradepit_tools.load.driver import Driver, Plan
+from tradepit_tools.load.run import Driver, Plan
 from tradepit_tools.load.timing import EVERY_LINE, GUEST_ANSWERS
 from tradepit_tools.queries import connect_once
 

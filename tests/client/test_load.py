@@ -15,10 +15,17 @@ from tradepit_client.dialer import Address, Target
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import Instrument
 from tradepit_server.cli.load import _notes
-from tradepit_tools.load.driver import Driver, Plan, Timing, generator_limited
 from tradepit_tools.load.flow import Flow, Market
-from tradepit_tools.load.sender import FULL, Sender
-from tradepit_tools.load.timing import EVERY_LINE, GUEST_ANSWERS, Durations, Tally, Window
+from tradepit_tools.load.run import Driver, Plan, Timing, generator_limited
+from tradepit_tools.load.timing import (
+    EVERY_LINE,
+    FULL,
+    GUEST_ANSWERS,
+    Durations,
+    Sender,
+    Tally,
+    Window,
+)
 from tradepit_tools.queries import connect_once
 
 

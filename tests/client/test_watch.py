@@ -7,8 +7,7 @@ from rich.console import Console
 
 from tests.processes import TRADEPIT, tradepit
 from tradepit_client.dialer import Address, Target
-from tradepit_tools.watch.market import Market
-from tradepit_tools.watch.view import draw
+from tradepit_tools.watch import Market, draw
 
 MARKET = ["buy 1500 99.5", "buy 5 99", "sell 7 100.25", "sell 3 101", "sell 2 99.5", "buy 1 101"]
 

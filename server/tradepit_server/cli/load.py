@@ -11,8 +11,7 @@ from tradepit_protocol import build
 from tradepit_server.cli import remote
 from tradepit_server.cli.loop import run_loop
 from tradepit_server.cli.whole_number import whole_number
-from tradepit_tools.load.driver import Plan, Timing
-from tradepit_tools.load.run import run_load
+from tradepit_tools.load.run import Plan, Timing, run_load
 
 DEFAULT_CLIENTS = 10
 MAX_CLIENTS = 10_000

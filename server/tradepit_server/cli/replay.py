@@ -14,12 +14,11 @@ from tradepit_files.progress import Bar
 from tradepit_files.settings import Settings
 from tradepit_files.source import Source
 from tradepit_protocol.errors import Failure
-from tradepit_server.cli import order_file, remote
+from tradepit_server.cli import match, remote
 from tradepit_server.cli.loop import run_loop
 from tradepit_tools.queries import ask, ask_listings, connect_once
-from tradepit_tools.replay.fit import UNNAMED, check_fit, symbol_for_unnamed
 from tradepit_tools.replay.run import Replay, is_fresh
-from tradepit_tools.replay.survey import Need, Survey
+from tradepit_tools.replay.survey import UNNAMED, Need, Survey, check_fit, symbol_for_unnamed
 
 MAX_PIPED_BYTES = 4 << 30
 
@@ -27,11 +26,11 @@ MAX_PIPED_BYTES = 4 << 30
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="- is standard input, read to its end first")
     remote.add_arguments(parser)
-    order_file.add_arguments(parser)
+    match.add_file_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    with order_file.open_input(args) as file:
+    with match.open_input(args) as file:
         return run_loop(_connect_and_replay(args, file))
 
 
@@ -51,10 +50,10 @@ async def _replay(
     args: argparse.Namespace, connection: ClientConnection, file: RawIOBase, copy: RawIOBase | None
 ) -> int:
     """The file is read twice, a pipe the second time from `copy`."""
-    name = order_file.input_name(args)
+    name = match.input_name(args)
     listings = await ask_listings(connection)
     first = next(iter(listings))
-    settings = order_file.read_settings(args)
+    settings = match.read_settings(args)
     settings.listed = {symbol: listing.instrument for symbol, listing in listings.items()}
     settings.listed[""] = settings.listed[first]
 
@@ -78,14 +77,14 @@ async def _replay(
     file.seek(start)
     settings.listed[""] = settings.listed.get(unnamed, settings.listed[first])
     orders = OrderFile(Source(file, name, settings.encoding), settings)
-    with order_file.open_output(args, orders) as output:
+    with match.open_output(args, orders) as output:
         await Replay(connection, orders, output, unnamed).run()
     return 1 if output.bad_rows else 0
 
 
 def _survey(args: argparse.Namespace, source: Source, settings: Settings) -> list[Need]:
     orders = OrderFile(source, settings, first_symbol=UNNAMED)
-    order_file.check_flags(args, orders.format_name)
+    match.check_flags(args, orders.format_name)
     survey = Survey(orders.format)
     bar = Bar(orders, "checked")
     try:

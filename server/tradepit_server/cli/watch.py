@@ -7,7 +7,7 @@ from rich.console import Console
 
 from tradepit_server.cli import remote
 from tradepit_server.cli.loop import run_loop
-from tradepit_tools.watch.run import watch
+from tradepit_tools.watch import watch
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
