@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tests.processes import ROOT
 from tradepit_protocol.instruments import Instrument
-from tradepit_tools.load.flow import Flow, Market
+from tradepit_tools.load.flow import Flow, FlowMarket
 
 SHA256 = {
     "bench-normal": "bac718f38a09a5864077041e5a0863511fb679c9899868bd44d78a3e28f51b97",
@@ -56,7 +56,7 @@ def repeated(flow, times):
 
 
 def generated(traders=1):
-    return Flow([Market(Instrument())], traders=traders)
+    return Flow([FlowMarket(Instrument())], traders=traders)
 
 
 def split(data, parts):

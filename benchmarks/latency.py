@@ -9,7 +9,7 @@ from benchmarks import flows, wires
 from benchmarks.harness import cpu_seconds, on_client_core, program
 from tradepit_client.calls import Call
 from tradepit_client.dialer import Address, Target
-from tradepit_tools.load.run import Driver, Plan
+from tradepit_tools.load.run import LoadDriver, Plan
 from tradepit_tools.load.timing import EVERY_LINE, GUEST_ANSWERS
 from tradepit_tools.queries import connect_once
 
@@ -63,7 +63,7 @@ def _flat_out(server):
 async def _drive(port, clients, plan, answers):
     target = Target(Address("127.0.0.1", port))
     connections = [await connect_once(target, marked=False) for _ in range(clients)]
-    timing = await Driver(connections, flows.generated(clients), plan, answers).run()
+    timing = await LoadDriver(connections, flows.generated(clients), plan, answers).run()
     for connection in connections:
         await connection.ask(Call("C,ALL", ("OK", "C")))  # An echo server answers with the C.
         connection.end()

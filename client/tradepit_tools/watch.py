@@ -1,4 +1,7 @@
-"""The terminal view of one instrument: what it shows, how it is drawn, and the loop around it."""
+"""The terminal view of one instrument: what it shows, how it is drawn, and the loop around it.
+
+Every cell is a Text, so nothing from a server is read as markup.
+"""
 
 import asyncio
 from collections import deque
@@ -30,20 +33,23 @@ STATS_INTERVAL_S = 1.0
 BUY, SELL = "green", "red"
 TAPE_NEEDS_COLUMNS = 78
 PRINTED_DEPTH = 10
-_FRAME_ROWS = 6  # two of heading, a blank, two of column titles, and the status
+_FRAME_ROWS = 6  # These are two of heading, a blank, two of column titles, and the status.
 FRAME_S = 0.1
 RETRY_S = 1.0
 
 
-class Market:
-    """Lines are kept as they came and read only when drawn, so that a busy market costs little."""
+class WatchedMarket:
+    """What the view shows, kept from one connection.
+
+    Lines are kept as they came and read only when drawn, so that a busy market costs little.
+    """
 
     def __init__(self, target: Target, wanted: str | None) -> None:
         self.target = target
         self.symbol = Symbol("", 0, 0, "", "")
         self.stats: dict[str, Decimal] = {}
-        self.trouble = ""  # why there is no connection
-        self.changed = True  # since it was drawn
+        self.connection_error = ""  # It says why there is no connection.
+        self.changed = True  # The view must be drawn again.
         self._wanted = wanted
         self._session: ClientSession | None = None
         self._book = ["B", "", "0", "", ""]
@@ -82,11 +88,11 @@ class Market:
         except BaseException:
             session.close()
             raise
-        self.trouble = ""
+        self.connection_error = ""
         self.changed = True
 
     async def follow(self) -> None:
-        """Until the connection is lost, which it raises."""
+        """Keep the totals fresh until the connection is lost, and then raise ConnectionLost."""
         while True:
             await asyncio.sleep(STATS_INTERVAL_S)
             await self.read_stats()
@@ -101,18 +107,19 @@ class Market:
         elif fields[0] == "B":
             self._book = fields
             self.changed = True
+        # An account also hears its trades in other instruments.
         elif fields[0] == "T" and traded_symbol(fields, self._first_symbol) == self.symbol.name:
-            self._tape.append((self._time, fields))  # an account also hears its other trades
+            self._tape.append((self._time, fields))
             self.changed = True
 
     def on_end(self, error: ConnectionLost | None) -> None:
         if error is not None:
-            self.trouble = str(error)
+            self.connection_error = str(error)
             self.changed = True
 
     async def read_stats(self) -> None:
         assert self._session is not None
-        with suppress(Rejected):  # a rate limit, say; the next try may do
+        with suppress(Rejected):  # After a rate limit, say, the next try may do.
             answer = await self._session.ask(Call(f"STATS,{self.symbol.name}", item_kind="STAT"))
             given = settings(answer[0])
             names = ("last", "high", "low", "volume", "trades")
@@ -122,7 +129,7 @@ class Market:
                 self.changed = True
 
 
-def draw(market: Market, width: int, height: int) -> RenderableType:
+def draw(market: WatchedMarket, width: int, height: int) -> RenderableType:
     rows = max(height - _FRAME_ROWS, 3)
     book, tape = market.book(), market.tape(rows)
     columns = Table.grid(expand=True, padding=(0, 0, 0, 3))
@@ -132,19 +139,19 @@ def draw(market: Market, width: int, height: int) -> RenderableType:
         columns.add_column()
         panes.append(_tape(market, tape))
     columns.add_row(*panes)
-    if market.trouble:
+    if market.connection_error:
         columns.rows[0].style = "dim"
     return Group(_heading(market, book, tape), _day(market), Text(), columns, _status(market))
 
 
-def draw_once(market: Market) -> RenderableType:
-    """For a file or a pipe: the ladder, without blank rows."""
+def draw_once(market: WatchedMarket) -> RenderableType:
+    """Draw the ladder without blank rows, for a file or a pipe."""
     book = market.book()
     depth = min(max(len(book.bids), len(book.asks), 1), PRINTED_DEPTH)
     return Group(_heading(market, book, []), _day(market), _ladder(market, book, depth))
 
 
-def _heading(market: Market, book: Book, tape: list[tuple[str, Trade]]) -> Text:
+def _heading(market: WatchedMarket, book: Book, tape: list[tuple[str, Trade]]) -> Text:
     text = _line((printable(market.symbol.name), "bold"))
     last = tape[0][1].price if tape else market.stats.get("last")
     if last is not None:
@@ -162,7 +169,7 @@ def _heading(market: Market, book: Book, tape: list[tuple[str, Trade]]) -> Text:
     return text
 
 
-def _day(market: Market) -> Text:
+def _day(market: WatchedMarket) -> Text:
     text = _line()
     for name in ("high", "low", "volume", "trades"):
         if name in market.stats:
@@ -172,7 +179,7 @@ def _day(market: Market) -> Text:
     return text
 
 
-def _ladder(market: Market, book: Book, depth: int) -> Table:
+def _ladder(market: WatchedMarket, book: Book, depth: int) -> Table:
     """Asks above bids, with the spread on a row that never moves."""
     asks, bids = book.asks[:depth], book.bids[:depth]
     sizes = [level.quantity for level in asks + bids]
@@ -205,7 +212,7 @@ def _ladder(market: Market, book: Book, depth: int) -> Table:
     return table
 
 
-def _tape(market: Market, tape: list[tuple[str, Trade]]) -> Table:
+def _tape(market: WatchedMarket, tape: list[tuple[str, Trade]]) -> Table:
     places = _places([trade.quantity for _, trade in tape])
     table = _table(expand=False)
     table.add_column("Time (UTC)", no_wrap=True, min_width=12)
@@ -219,9 +226,11 @@ def _tape(market: Market, tape: list[tuple[str, Trade]]) -> Table:
     return table
 
 
-def _status(market: Market) -> Text:
-    if market.trouble:
-        return _line((f" STALE, reconnecting: {printable(market.trouble)} ", "bold white on red"))
+def _status(market: WatchedMarket) -> Text:
+    if market.connection_error:
+        return _line(
+            (f" STALE, reconnecting: {printable(market.connection_error)} ", "bold white on red")
+        )
     return _line(("● live", BUY), (f"  {market.target.address}  Ctrl-C quits", "dim"))
 
 
@@ -241,7 +250,7 @@ def _line(*parts: tuple[str, str]) -> Text:
     return Text.assemble(*parts, no_wrap=True, overflow="ellipsis")
 
 
-def _price(market: Market, price: Decimal) -> str:
+def _price(market: WatchedMarket, price: Decimal) -> str:
     return f"{price:.{market.symbol.price_decimals}f}"
 
 
@@ -251,7 +260,8 @@ def _places(quantities: list[Decimal]) -> int:
 
 
 async def watch(target: Target, symbol: str | None, console: Console) -> None:
-    market = Market(target, symbol)
+    """Keep the view on the screen, or print it once where there is no screen."""
+    market = WatchedMarket(target, symbol)
     try:
         await market.connect()
         if console.is_terminal and not console.is_dumb_terminal:
@@ -264,7 +274,7 @@ async def watch(target: Target, symbol: str | None, console: Console) -> None:
         market.close()
 
 
-async def _show(market: Market, console: Console) -> None:
+async def _show(market: WatchedMarket, console: Console) -> None:
     feeding = asyncio.create_task(_feed(market))
     size = None
     try:
@@ -279,11 +289,11 @@ async def _show(market: Market, console: Console) -> None:
         feeding.cancel()
 
 
-async def _feed(market: Market) -> None:
-    """Ends only if a server refuses us."""
+async def _feed(market: WatchedMarket) -> None:
+    """Reconnect whenever the connection is lost. This ends only if a server refuses us."""
     while True:
         with suppress(ConnectionLost):
-            if market.trouble:
+            if market.connection_error:
                 await market.connect()
             await market.follow()
         await asyncio.sleep(RETRY_S)

@@ -9,25 +9,26 @@ _NUMBER = re.compile(r"\+?([\d.,' ]*\d[.,]?)(?:e([+-]?\d{1,2}))?", re.ASCII)
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])(?:\d{3}\1)*\d{3}|[1-9]\d?(?:,\d\d)+,\d{3}")
 _OTHER_MARK = {".": ",", ",": "."}
-_SPREADSHEET_DIGITS = 11  # from here on a spreadsheet shows an exponent, and rounds
+_SPREADSHEET_DIGITS = 11  # Past this many digits a spreadsheet shows an exponent, and rounds.
 
 
 class Amounts:
     """`1,234` can be read two ways. The user settles it, or else the file's other numbers."""
 
     def __init__(self, separator: str, decimal_mark: str | None) -> None:
-        self.beside_clean_rows = False  # in which a point is a decimal point, whatever is seen here
+        # Clean rows bypass this class, and in them a point is always a decimal point.
+        self.beside_clean_rows = False
         self._separator = separator
         self._given = decimal_mark
-        self._seen: set[str] = set()  # decimal marks, in numbers that leave no doubt
-        self._implied: set[str] = set()  # by the likes of 25,500 where only whole numbers go
+        self._seen: set[str] = set()  # These decimal marks were in numbers that leave no doubt.
+        self._implied: set[str] = set()  # These follow from the likes of 25,500 as a whole number.
 
     def decimal_mark(self) -> str | None:
         marks = self._seen or self._implied
         return self._given or (next(iter(marks)) if len(marks) == 1 else None)
 
     def learn(self, cell: str, whole: bool) -> None:
-        """Take note of a folded cell. `whole` if its column holds no fractions."""
+        """Take note of a folded cell. `whole` says that its column holds no fractions."""
         found = _NUMBER.fullmatch(cell)
         if found is None:
             return

@@ -14,9 +14,9 @@ from tradepit_protocol.instruments import Instrument, Instruments
 from tradepit_protocol.lines import MAX_LINE_BYTES
 from tradepit_protocol.numbers import MALFORMED, to_units
 
-# Two more kinds of command, which only files give.
-MATCH: Final = 100  # match a batch instrument now
-SUMMARY: Final = 101  # once all before it is done, call `summarise` with this command's ref
+# Only files give these two further kinds of command.
+MATCH: Final = 100  # It matches a batch instrument now.
+SUMMARY: Final = 101  # Once all before it is done, `summarise` gets this command's ref.
 
 MAX_INSTRUMENTS: Final = 10_000
 
@@ -27,29 +27,29 @@ class Format:
     The reader may be far ahead of the writer. An order is named by the ref that `read` gave it,
     and one that is not from the file by minus its exchange id.
 
-    A clean row is parsed in place. Any other goes through `tidy`, which returns it clean (empty
-    if it holds no order) along with its one field of free text, which may contain commas.
+    A clean row is parsed in place. Any other goes through `normalise`, which returns it clean
+    (empty if it holds no order) along with its one field of free text, which may contain commas.
     """
 
-    def __init__(self, tidy: Callable[[bytes], tuple[bytes, bytes]]) -> None:
+    def __init__(self, normalise: Callable[[bytes], tuple[bytes, bytes]]) -> None:
         self.instruments: Final = Instruments()
-        self.command: Final = Command()  # the last one read
-        self.line: i64 = 0  # its place in the file
-        self.skipped: i64 = 0  # how many lines so far were blank, comments or headings
+        self.command: Final = Command()  # It is the last one that was read.
+        self.line: i64 = 0  # It is the number of that command's line in the file.
+        self.skipped: i64 = 0  # So many lines have been blank, comments or headings.
         self.heading_lines: i64 = 0
         self.try_clean = True
         self.ended = False
-        self.depth: i64 = 0  # how many levels `summarise` wants
+        self.depth: i64 = 0  # `summarise` wants this many levels.
         self.out: Final = BytesWriter()
         self.trades_out = BytesWriter()
         self.fields = Fields(b"")
-        self._tidy = tidy
+        self._normalise = normalise
         self._block = b""
         self._next: i64 = 0
         self._free_text = b""
 
     def feed(self, block: bytes) -> None:
-        """Whole lines. `read` must have used up the block before."""
+        """Take a block of whole lines. `read` must have used up the block before."""
         self._block = block
         self.fields = Fields(block)
         self._next = 0
@@ -66,8 +66,8 @@ class Format:
         """Read a clean row up to its LF, or raise Rejected. False if it ends the file."""
         raise NotImplementedError
 
-    def backlog(self) -> tuple[int, int]:
-        """Of the rows that were held back for sorting: how many are done, and how many in all."""
+    def sorted_progress(self) -> tuple[int, int]:
+        """How many of the rows that were held for sorting are done, and how many there are."""
         return 0, 0
 
     def traded(
@@ -106,8 +106,8 @@ class Format:
                         self._next = fields.at + 1
                         return True
                 except Rejected:
-                    pass  # the second attempt says what is wrong
-            if self._read_untidy(start):
+                    pass  # The second attempt says what is wrong.
+            if self._read_normalised(start):
                 return True
         return False
 
@@ -121,7 +121,7 @@ class Format:
         self.instruments.add(instrument)
         return instrument
 
-    def _read_untidy(self, start: i64) -> bool:
+    def _read_normalised(self, start: i64) -> bool:
         end: i64 = self._block.find(b"\n", start)
         self._next = end + 1
         row = self._block[start:end].strip(b" ")
@@ -130,7 +130,7 @@ class Format:
         elif end - start > MAX_LINE_BYTES and not is_comment(row):
             raise bad_row(f"a line holds at most {MAX_LINE_BYTES} bytes")
         if row and not is_comment(row):
-            row, self._free_text = self._tidy(row)
+            row, self._free_text = self._normalise(row)
             if row:
                 if self.parse(Fields(row + b"\n")):
                     return True
@@ -141,7 +141,7 @@ class Format:
 
 
 def is_comment(line: bytes) -> bool:
-    """Certainly so. `#7,B,98,500` may be an order, whose id is `#7`."""
+    """Whether it is certainly one. `#7,B,98,500` may be an order whose id is `#7`."""
     return line.startswith(b"# ")
 
 

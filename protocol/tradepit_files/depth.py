@@ -8,7 +8,7 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from tradepit_files.base import SUMMARY, bad_row, expect_end, read_amount, read_choice
-from tradepit_files.timed import Timed
+from tradepit_files.timed import TimedFormat
 from tradepit_protocol.commands import BEST, MARKET, ORDER
 from tradepit_protocol.fields import Fields
 from tradepit_protocol.instruments import Instrument
@@ -17,16 +17,16 @@ from tradepit_protocol.reports import comma, end_line, write_name
 
 
 @final
-class Depth(Timed):
+class DepthFormat(TimedFormat):
     def __init__(
         self,
-        tidy: Callable[[bytes], tuple[bytes, bytes]],
-        read_stamp: Callable[[bytes], int],
+        normalise: Callable[[bytes], tuple[bytes, bytes]],
+        read_timestamp: Callable[[bytes], int],
         instrument: Instrument,
         depth: int,
         sweep: bool,
     ) -> None:
-        super().__init__(tidy, read_stamp)
+        super().__init__(normalise, read_timestamp)
         self.depth = depth
         self._instrument = self.add_instrument(instrument)
         self._market_price: i64 = MARKET if sweep else BEST

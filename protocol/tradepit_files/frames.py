@@ -15,7 +15,7 @@ from tradepit_files.base import (
     read_amount,
     read_choice,
 )
-from tradepit_files.timed import Timed
+from tradepit_files.timed import TimedFormat
 from tradepit_protocol.commands import CANCEL_ALL, ORDER
 from tradepit_protocol.fields import Fields
 from tradepit_protocol.instruments import NAME_RULE, Instrument, is_name
@@ -24,20 +24,20 @@ from tradepit_protocol.reports import end_line
 
 
 @final
-class Frames(Timed):
+class FramesFormat(TimedFormat):
     """Each product of a frame is its orders, then MATCH and CANCEL_ALL, then a SUMMARY."""
 
     def __init__(
         self,
-        tidy: Callable[[bytes], tuple[bytes, bytes]],
-        read_stamp: Callable[[bytes], int],
+        normalise: Callable[[bytes], tuple[bytes, bytes]],
+        read_timestamp: Callable[[bytes], int],
         respell: Callable[[bytes], bytes],
         instrument_for: Callable[[str], Instrument],
     ) -> None:
-        super().__init__(tidy, read_stamp)
+        super().__init__(normalise, read_timestamp)
         self._respell = respell
         self._instrument_for = instrument_for
-        self._summarised: i64 = 0  # how many rows
+        self._summarised: i64 = 0  # So many rows have been summarised.
         self._sales = BytesWriter()
         self._sale_count: i64 = 0
         self.command.kind = SUMMARY

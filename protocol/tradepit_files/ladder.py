@@ -20,7 +20,7 @@ _NO_ORDER: Final = b" " * 18
 
 @final
 @mypyc_attr(acyclic=True)
-class OpenOrder:
+class LadderOrder:
     def __init__(self, name: bytes, buy: bool, price: i64, quantity: i64) -> None:
         self.name = name
         self.buy = buy
@@ -29,21 +29,23 @@ class OpenOrder:
 
 
 @final
-class Ladder(Format):
+class LadderFormat(Format):
     def __init__(
-        self, tidy: Callable[[bytes], tuple[bytes, bytes]], instrument: Instrument
+        self, normalise: Callable[[bytes], tuple[bytes, bytes]], instrument: Instrument
     ) -> None:
-        super().__init__(tidy)
+        super().__init__(normalise)
         self.add_instrument(instrument)
         self._name = b""
-        self._open: dict[int, OpenOrder] = {}  # by ref, which is the line, so oldest first
+        self._open: dict[int, LadderOrder] = {}  # A ref is a line number, so the oldest is first.
 
     def read(self) -> bool:
         if not self.read_row():
             return False
         command = self.command
         command.ref = self.line
-        self._open[self.line] = OpenOrder(self._name, command.buy, command.price, command.quantity)
+        self._open[self.line] = LadderOrder(
+            self._name, command.buy, command.price, command.quantity
+        )
         return True
 
     def parse(self, fields: Fields) -> bool:
@@ -52,7 +54,7 @@ class Ladder(Format):
         if not self._name:
             raise bad_row("the id must not be empty")
         if fields is self.fields and not _is_bare(first, self._name):
-            raise bad_row("the id needs tidying")
+            raise bad_row("the id needs normalising")
         command = self.command
         command.buy = read_choice(fields, b"b", b"s", "the side is B or S")
         command.price = read_amount(fields, 0, "price")
@@ -121,19 +123,19 @@ class Ladder(Format):
 
 
 def _is_bare(first: i64, name: bytes) -> bool:
-    """Plain ASCII, with no quote, comment sign or blank in front."""
+    """Whether an id is plain ASCII, with no quote, comment sign or blank in front."""
     for at in range(i64(len(name))):
         if not ord(" ") <= name[at] <= ord("~"):
             return False
     return first > ord("#")
 
 
-def _price_of(order: OpenOrder) -> int:
+def _price_of(order: LadderOrder) -> int:
     return order.price
 
 
 def _write_column(out: BytesWriter, number: i64, width: i64, grouped: bool) -> None:
-    """Right-aligned, and with `grouped` a comma between thousands."""
+    """Write a number right-aligned, and with `grouped` put a comma between thousands."""
     out.write(_NO_ORDER[:width])
     end: i64 = len(out)
     at = end - 1

@@ -1,4 +1,9 @@
-"""Works out a file's format, separator, header and title from its first lines."""
+"""Works out a file's format, separator, header and title from its first lines.
+
+A sample is read as every format with every separator. Each row that has the format's shape is a
+vote for that reading, and the reading with the most votes wins. Lines above its first order may
+be a title or a header, and a header that names every column may put them in another order.
+"""
 
 import csv
 from collections.abc import Callable
@@ -15,17 +20,18 @@ SAMPLE_ROWS = 1000
 _VOTING_ROWS = 50
 _SEPARATORS = ("\t", ";", ",", " ")
 
-Rows = list[tuple[int, list[str]]]  # cells, by the number of their line in the sample
+Rows = list[tuple[int, list[str]]]  # A row is its line's number in the sample, and its cells.
 
 
 @dataclass
 class Layout:
     shape: Shape
     separator: str
-    header: list[str] = field(default_factory=list)  # folded
-    places: list[int] = field(default_factory=list)  # of the columns, if the header names them all
+    header: list[str] = field(default_factory=list)  # Its cells are folded.
+    # Where the header names every column, this has the position of each.
+    places: list[int] = field(default_factory=list)
     heading_lines: int = 0
-    rows: Rows = field(default_factory=list)  # the sample's orders, arranged
+    rows: Rows = field(default_factory=list)  # These are the sample's orders, arranged.
     votes: int = 0
 
     def known_columns(self) -> int:
@@ -69,7 +75,7 @@ def split_again(cells: list[str]) -> list[str]:
 def find_layout(
     sample: bytes, format_name: str | None, where: Callable[[int], str]
 ) -> Layout | None:
-    """The reading that most rows fit. It has no rows if only its header was seen."""
+    """The reading that most rows match. It has no rows if only its header was seen."""
     lines = _lines(sample)
     shapes = [SHAPES[format_name]] if format_name else list(SHAPES.values())
     for count in (_VOTING_ROWS, SAMPLE_ROWS):
@@ -90,7 +96,7 @@ def explain_unknown(sample: bytes) -> str:
     """What to say of a file for which `find_layout` has found nothing."""
     hint = ""
     headers = [cells for mark in _SEPARATORS for _, cells in _table(_lines(sample)[:5], mark)]
-    for shape in sorted(SHAPES.values(), key=lambda shape: len(shape.columns)):  # widest wins
+    for shape in sorted(SHAPES.values(), key=lambda shape: len(shape.columns)):  # The widest wins.
         for places in map(shape.places, headers):
             if shape.fixed and places.count(None) == 1:
                 column = shape.columns[places.index(None)]
@@ -116,7 +122,7 @@ def _table(lines: list[tuple[int, str]], separator: str) -> Rows:
         try:
             rows.append((number, split(line, separator)))
         except Rejected:
-            rows.append((number, ["", "?"]))  # neither a title nor an order
+            rows.append((number, ["", "?"]))  # It passes for neither a title nor an order.
     return [row for row in rows if row[1]]
 
 
@@ -126,7 +132,7 @@ def _read_as(shape: Shape, separator: str, table: Rows) -> Layout:
     for number, cells in table:
         whole = cells if len(cells) > 1 or '"' in cells[0] else split_again(cells) or cells
         folded = [fold(cell) for cell in whole]
-        if shape.fits(layout.arrange(folded)):
+        if shape.matches(layout.arrange(folded)):
             layout.rows.append((number, layout.arrange(whole)))
             layout.votes += 2 if len(cells) > 1 else 1
         elif layout.rows:
@@ -144,7 +150,7 @@ def _read_as(shape: Shape, separator: str, table: Rows) -> Layout:
 
 
 def _is_header(shape: Shape, cells: list[str], separated: bool) -> bool:
-    """It names two columns, or has no number and enough cells to be one in another language."""
+    """A header has no number. It names two columns, or is wide enough to be in another language."""
     if any(map(is_number, cells)):
         return False
     known = sum(place is not None for place in shape.places(cells))
@@ -155,7 +161,7 @@ def _is_title(shape: Shape, cells: list[str], words: list[str], separator: str) 
     """With no header below it, a line is a title only if it cannot be a mistyped order."""
     if words[0] in (*WORD_TYPES, "o", "c", "m") or sum(map(is_number, words)) > 1:
         return words[0].startswith("#")
-    if shape.name == "words":  # a bad row takes a number, so here more doubt is needed
+    if shape.name == "words":  # A bad row takes an id here, so fewer lines pass for titles.
         return len(words) > 1 and not {"buy", "sell", "none"} & set(words)
     return len(cells) == 1 or separator == " "
 

@@ -15,15 +15,15 @@ from tradepit_protocol.reports import write_cancelled, write_trade
 
 
 @final
-class Native(Format):
+class NativeFormat(Format):
     """`instrument_for` makes the instrument of a new symbol, or with "" the first one."""
 
     def __init__(
         self,
-        tidy: Callable[[bytes], tuple[bytes, bytes]],
+        normalise: Callable[[bytes], tuple[bytes, bytes]],
         instrument_for: Callable[[str], Instrument],
     ) -> None:
-        super().__init__(tidy)
+        super().__init__(normalise)
         self._instrument_for = instrument_for
         self.add_instrument(instrument_for(""))
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from tradepit_files.amounts import Amounts
 from tradepit_files.base import bad_row
 from tradepit_files.layout import Layout, split, split_again
-from tradepit_files.settings import Settings
+from tradepit_files.settings import FileSettings
 from tradepit_files.shapes import fold, is_number
-from tradepit_files.timestamps import Stamps
+from tradepit_files.timestamps import Timestamps
 from tradepit_protocol.errors import Failure, Rejected
 
 _SIDES = {
@@ -20,10 +20,10 @@ _OPTIONS = {"stop": "price", "trail": "price", "show": "quantity", "open": "quan
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-class Tidier:
-    def __init__(self, layout: Layout, settings: Settings) -> None:
-        self.stamps = Stamps(settings.date_order)
-        self.only_ascii = True  # in the free text so far, which is all that gets printed
+class RowNormaliser:
+    def __init__(self, layout: Layout, settings: FileSettings) -> None:
+        self.timestamps = Timestamps(settings.date_order)
+        self.only_ascii = True  # This is true of the free text so far, which alone gets printed.
         self._layout = layout
         self._shape = layout.shape
         self._amounts = Amounts(layout.separator, settings.decimal_mark)
@@ -38,7 +38,7 @@ class Tidier:
                 if column in self._whole:
                     self._amounts.learn(fold(cell), self._whole[column])
                 elif column == "time":
-                    self.stamps.learn(cell)
+                    self.timestamps.learn(cell)
         self._amounts.beside_clean_rows = self.clean_rows_are_safe()
 
     def clean_rows_are_safe(self) -> bool:
@@ -55,19 +55,19 @@ class Tidier:
         if "time" not in self._shape.columns:
             return
         place = self._shape.columns.index("time")
-        complaints = []
+        errors = []
         for number, cells in self._layout.rows:
             try:
-                self.stamps.read(cells[place].encode())
+                self.timestamps.read(cells[place].encode())
                 return
             except Rejected as rejected:
                 if rejected.code == "bad-command":
                     return
-                complaints.append(f"{where(number)}: {rejected.text}")
-        if len(complaints) > 1:
-            raise Failure(complaints[0])
+                errors.append(f"{where(number)}: {rejected.text}")
+        if len(errors) > 1:
+            raise Failure(errors[0])
 
-    def tidy(self, row: bytes) -> tuple[bytes, bytes]:
+    def normalise(self, row: bytes) -> tuple[bytes, bytes]:
         """The clean row, and apart from it the ladder's id or the time, as they were written."""
         line = row.decode()
         if line.lstrip().startswith("#") and not self._is_order(line):
@@ -86,7 +86,7 @@ class Tidier:
             cells = [fold(cell) for cell in self._cells(line)]
         except Rejected:
             return False
-        return self._shape.name == "ladder" and self._shape.fits(cells)
+        return self._shape.name == "ladder" and self._shape.matches(cells)
 
     def _cells(self, line: str) -> list[str]:
         layout = self._layout
@@ -123,7 +123,7 @@ class Tidier:
             cell = self._amounts.plain(cell, self._whole[column])
         elif column in _SIDES:
             cell = _SIDES[column].get(cell, cell)
-        return cell.replace(",", "?")  # it stays one field, which the reader then rejects
+        return cell.replace(",", "?")  # It stays one field, which the reader then rejects.
 
 
 def _command_columns(cells: list[str]) -> Iterator[tuple[str, str]]:

@@ -7,14 +7,14 @@ from itertools import chain
 from typing import TYPE_CHECKING
 
 from tradepit_files.base import Format, is_comment
-from tradepit_files.native import Native
-from tradepit_files.settings import Settings
+from tradepit_files.native import NativeFormat
+from tradepit_files.settings import FileSettings
 from tradepit_files.source import Source
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
 
 if TYPE_CHECKING:
-    from tradepit_files.normaliser import Tidier
+    from tradepit_files.normaliser import RowNormaliser
 
 MAX_HEADING_LINES = 1000
 
@@ -23,19 +23,19 @@ class OrderFile:
     """A source whose format is known."""
 
     def __init__(
-        self, source: Source, settings: Settings, first_symbol: str = DEFAULT_SYMBOL
+        self, source: Source, settings: FileSettings, first_symbol: str = DEFAULT_SYMBOL
     ) -> None:
         self.source = source
         self._first_symbol = first_symbol
         self._settings = settings
         self._sample = b""
-        self._blank_lines = 0  # before the sample
-        self._tidier: Tidier | None = None
+        self._blank_lines = 0  # So many lines came before the sample.
+        self._normaliser: RowNormaliser | None = None
         rest = source.blocks()
         self._extend_sample(rest)
         if settings.format in (None, "native") and self._is_clean_native():
             self.format_name = "native"
-            self.format: Format = Native(self._tidy_native, self._instrument_for)
+            self.format: Format = NativeFormat(self._normalise_native, self._instrument_for)
         else:
             self._recognise(rest)
         self.format.line = self.format.skipped = self._blank_lines
@@ -53,8 +53,10 @@ class OrderFile:
 
     def guessed_code_page(self) -> bool:
         """Whether the output may show a guess at what some bytes stand for."""
-        tidier = self._tidier
-        return self.source.assumed_code_page and tidier is not None and not tidier.only_ascii
+        normaliser = self._normaliser
+        return (
+            self.source.assumed_code_page and normaliser is not None and not normaliser.only_ascii
+        )
 
     def _extend_sample(self, blocks: Iterator[bytes]) -> bool:
         for block in blocks:
@@ -73,17 +75,17 @@ class OrderFile:
             and self._settings.decimal_mark != ","
         )
 
-    def _tidy_native(self, row: bytes) -> tuple[bytes, bytes]:
-        if self._tidier is None:
+    def _normalise_native(self, row: bytes) -> tuple[bytes, bytes]:
+        if self._normaliser is None:
             from tradepit_files.layout import plain_layout
-            from tradepit_files.normaliser import Tidier
+            from tradepit_files.normaliser import RowNormaliser
 
-            self._tidier = Tidier(plain_layout("native"), self._settings)
-        return self._tidier.tidy(row)
+            self._normaliser = RowNormaliser(plain_layout("native"), self._settings)
+        return self._normaliser.normalise(row)
 
     def _recognise(self, blocks: Iterator[bytes]) -> None:
         from tradepit_files.layout import explain_unknown, find_layout, plain_layout
-        from tradepit_files.normaliser import Tidier
+        from tradepit_files.normaliser import RowNormaliser
 
         settings = self._settings
         while True:
@@ -95,31 +97,37 @@ class OrderFile:
         if layout is None and settings.format is None and _has_rows(self._sample):
             raise Failure(f"{self.source.name} is {explain_unknown(self._sample)}")
         layout = layout or plain_layout(settings.format or "native")
-        self._tidier = tidier = Tidier(layout, settings)
-        tidier.check_times(self._where)
+        self._normaliser = normaliser = RowNormaliser(layout, settings)
+        normaliser.check_times(self._where)
         self.format_name = layout.shape.name
-        self.format = self._make_format(tidier)
+        self.format = self._make_format(normaliser)
         self.format.heading_lines = self._blank_lines + layout.heading_lines
-        self.format.try_clean = tidier.clean_rows_are_safe()
+        self.format.try_clean = normaliser.clean_rows_are_safe()
 
-    def _make_format(self, tidier: Tidier) -> Format:
-        from tradepit_files.depth import Depth
-        from tradepit_files.frames import Frames
-        from tradepit_files.ladder import Ladder
-        from tradepit_files.words import Words
+    def _make_format(self, normaliser: RowNormaliser) -> Format:
+        from tradepit_files.depth import DepthFormat
+        from tradepit_files.frames import FramesFormat
+        from tradepit_files.ladder import LadderFormat
+        from tradepit_files.words import WordsFormat
 
-        tidy, stamps, settings = tidier.tidy, tidier.stamps, self._settings
+        normalise, timestamps, settings = (
+            normaliser.normalise,
+            normaliser.timestamps,
+            self._settings,
+        )
         instrument_for = self._instrument_for
         match self.format_name:
             case "words":
-                return Words(tidy, instrument_for(""))
+                return WordsFormat(normalise, instrument_for(""))
             case "ladder":
-                return Ladder(tidy, instrument_for(""))
+                return LadderFormat(normalise, instrument_for(""))
             case "depth":
-                return Depth(tidy, stamps.read, instrument_for(""), settings.depth, settings.sweep)
+                return DepthFormat(
+                    normalise, timestamps.read, instrument_for(""), settings.depth, settings.sweep
+                )
             case "frames":
-                return Frames(tidy, stamps.read, stamps.respell, instrument_for)
-        return Native(tidy, instrument_for)
+                return FramesFormat(normalise, timestamps.read, timestamps.respell, instrument_for)
+        return NativeFormat(normalise, instrument_for)
 
     def _instrument_for(self, symbol: str) -> Instrument:
         return self._settings.instrument(self.format_name, symbol, self._first_symbol)

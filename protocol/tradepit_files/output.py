@@ -1,4 +1,4 @@
-"""Where a run's results, complaints and progress go."""
+"""Where a run's results, errors and progress go."""
 
 import os
 import sys
@@ -7,7 +7,7 @@ from typing import BinaryIO
 from librt.strings import BytesWriter
 
 from tradepit_files.order_file import OrderFile
-from tradepit_files.progress import Bar
+from tradepit_files.progress import ProgressBar
 from tradepit_protocol.errors import Failure
 
 
@@ -21,7 +21,7 @@ class Output:
     ) -> None:
         self.bad_rows = 0
         self.strict = strict
-        self.bar = Bar(orders)
+        self.bar = ProgressBar(orders)
         self._orders = orders
         self._results = results
         self._trades = trades
@@ -33,7 +33,7 @@ class Output:
         self._write(format.trades_out, self._trades)
         self.bar.update()
 
-    def complain(self, line: int, text: str) -> None:
+    def report_bad_row(self, line: int, text: str) -> None:
         self.bad_rows += 1
         self.flush()
         self._say(f"{self._orders.source.name}:{line}: {text}")
@@ -41,7 +41,7 @@ class Output:
             raise Stopped
 
     def close(self) -> None:
-        """After the last outcome."""
+        """Write what is left, once the last command has had its outcome."""
         orders = self._orders
         orders.format.close()
         self.flush()
@@ -64,7 +64,7 @@ class Output:
 
 
 def _write_all(data: memoryview, file: BinaryIO) -> None:
-    """Past the file's buffer, which after a failure would fail again when it is closed."""
+    """Bypass the file's buffer, which after a failure would fail again when it is closed."""
     try:
         while data:
             data = data[os.write(file.fileno(), data) :]

@@ -11,16 +11,16 @@ if TYPE_CHECKING:
 
     from tradepit_files.order_file import OrderFile
 
-_QUIET_S = 0.5  # a shorter run shows none
+_QUIET_S = 0.5  # A shorter run shows no bar.
 _REDRAW_S = 0.1
 
 
-class Bar:
+class ProgressBar:
     def __init__(self, orders: OrderFile, verb: str = "read") -> None:
         self._orders = orders
         self._verb = verb
         self._progress: Progress | None = None
-        watched = sys.stderr.isatty() and not orders.source.typed
+        watched = sys.stderr.isatty() and not orders.source.is_terminal
         self._redraw_at_s = monotonic() + _QUIET_S if watched else float("inf")
 
     def update(self) -> None:
@@ -29,7 +29,7 @@ class Bar:
         source = self._orders.source
         progress = self._progress = self._progress or _make_progress(source.name)
         task = progress.task_ids[0]
-        done, rows = self._orders.format.backlog()
+        done, rows = self._orders.format.sorted_progress()
         if rows:
             progress.update(task, completed=done, total=rows, figure=f"{done:,} rows")
         else:
@@ -46,7 +46,7 @@ class Bar:
 
 
 def _make_progress(name: str) -> Progress:
-    from rich.console import Console  # slow to import
+    from rich.console import Console  # rich is slow to import.
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
     progress = Progress(

@@ -13,27 +13,28 @@ SAMPLES = {
 _DECIMALS = {"native": (2, 0), "words": (2, 0), "ladder": (0, 0), "depth": (8, 0), "frames": (8, 8)}
 
 
-class Settings:
+class FileSettings:
     """A plain class, since importing dataclasses takes longer than matching a small file."""
 
     def __init__(self) -> None:
         self.format: str | None = None
         self.encoding: str | None = None
-        self.decimal_mark: str | None = None  # "." or ","
-        self.date_order: str | None = None  # "dmy", "mdy" or "ymd"
+        self.decimal_mark: str | None = None  # It is "." or ",".
+        self.date_order: str | None = None  # It is "dmy", "mdy" or "ymd".
         self.price_decimals: int | None = None
         self.quantity_decimals: int | None = None
         self.depth = 5
         self.sweep = False
-        self.listed: dict[str, Instrument] = {}  # a server's instruments; "" is its first
+        self.server_instruments: dict[str, Instrument] = {}  # The key "" has the server's first.
 
     def instrument(
         self, format_name: str, symbol: str = "", first_symbol: str = DEFAULT_SYMBOL
     ) -> Instrument:
-        """What a file's rows are read for. Rows with no symbol have "" here."""
+        """The instrument in whose decimals a symbol's rows are read. No symbol is "" here."""
         prices, quantities = _DECIMALS[format_name]
-        listed = self.listed.get(symbol)
-        if listed is not None and format_name == "native":  # its rows mean what a socket's would
+        listed = self.server_instruments.get(symbol)
+        if listed is not None and format_name == "native":
+            # A native row means what the same line would mean on a socket.
             prices = max(prices, listed.price_decimals)
             quantities = max(quantities, listed.quantity_decimals)
         return Instrument(

@@ -22,7 +22,7 @@ _NAMES = {
 WORD_TYPES = ("limit", "market", "stop", "cancel", "buy", "sell")
 _SIDES = ("b", "s", "buy", "sell")
 _QUOTES = ("bid", "ask", "buy", "sell")
-# Not NFKC, which would turn a footnote's mark into a digit.
+# NFKC would not do here, since it turns a footnote's mark into a digit.
 _PLAIN = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _PLAIN |= str.maketrans("\u00a0\u2009\u202f\u2019", "   '")
 
@@ -30,8 +30,8 @@ _PLAIN |= str.maketrans("\u00a0\u2009\u202f\u2019", "   '")
 class Shape(NamedTuple):
     name: str
     columns: tuple[str, ...]
-    fits: Callable[[list[str]], bool]  # given folded cells. A bad value need not spoil the fit
-    fixed: bool = True  # whether every row has the same columns
+    matches: Callable[[list[str]], bool]  # It takes folded cells, and may pass a bad value.
+    fixed: bool = True  # Every row has the same columns.
 
     def places(self, header: list[str]) -> list[int | None]:
         """Where a header puts each of the columns."""
@@ -48,11 +48,11 @@ def fold(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    """Roughly: it is meant as one."""
+    """Whether the cell looks meant as a number, however badly it is written."""
     return cell.lstrip("+-.,")[:1].isdigit()
 
 
-def _fits_native(cells: list[str]) -> bool:
+def _matches_native(cells: list[str]) -> bool:
     if cells[0] == "o":
         return len(cells) >= 4 and (is_number(cells[1]) or cells[1] in _SIDES or cells[2] in _SIDES)
     if cells[0] in ("c", "m") and len(cells) > 1:
@@ -60,7 +60,7 @@ def _fits_native(cells: list[str]) -> bool:
     return cells == ["quit"]
 
 
-def _fits_words(cells: list[str]) -> bool:
+def _matches_words(cells: list[str]) -> bool:
     if len(cells) < 2 or cells[0] not in WORD_TYPES:
         return False
     if cells[0] in ("buy", "sell"):
@@ -68,27 +68,31 @@ def _fits_words(cells: list[str]) -> bool:
     return any(map(is_number, cells[1:3])) if cells[0] == "cancel" else cells[1] in _SIDES
 
 
-def _fits_ladder(cells: list[str]) -> bool:
+def _matches_ladder(cells: list[str]) -> bool:
     return len(cells) >= 4 and cells[1] in _SIDES and any(map(is_number, cells[2:4]))
 
 
-def _fits_depth(cells: list[str]) -> bool:
+def _matches_depth(cells: list[str]) -> bool:
     return len(cells) >= 6 and cells[4] in _QUOTES and cells[5] in ("limit", "market")
 
 
-def _fits_frames(cells: list[str]) -> bool:
+def _matches_frames(cells: list[str]) -> bool:
     return len(cells) >= 5 and cells[2] in _QUOTES and any(map(str.isdigit, cells[0]))
 
 
 SHAPES = {
     shape.name: shape
     for shape in (
-        Shape("native", ("command", "id", "side", "quantity", "price"), _fits_native, fixed=False),
-        Shape("words", ("type", "side", "quantity", "price"), _fits_words),
-        Shape("ladder", ("id", "side", "price", "quantity"), _fits_ladder),
         Shape(
-            "depth", ("idx", "time", "price", "quantity", "quote_type", "order_type"), _fits_depth
+            "native", ("command", "id", "side", "quantity", "price"), _matches_native, fixed=False
         ),
-        Shape("frames", ("time", "product", "bid or ask", "price", "quantity"), _fits_frames),
+        Shape("words", ("type", "side", "quantity", "price"), _matches_words),
+        Shape("ladder", ("id", "side", "price", "quantity"), _matches_ladder),
+        Shape(
+            "depth",
+            ("idx", "time", "price", "quantity", "quote_type", "order_type"),
+            _matches_depth,
+        ),
+        Shape("frames", ("time", "product", "bid or ask", "price", "quantity"), _matches_frames),
     )
 }

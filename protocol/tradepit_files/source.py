@@ -10,9 +10,9 @@ from itertools import chain
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.lines import Lines
 
-MAX_UNPACKING = 200  # times the packed size; real order files stay below 20
+MAX_UNPACKING = 200  # This is a multiple of the packed size. Real order files stay below 20.
 FREE_UNPACKING_BYTES = 16 << 20
-MAX_SKIPPED_BYTES = 64 << 20  # an overlong line is a bad row, but one this long may never end
+MAX_SKIPPED_BYTES = 64 << 20  # An overlong line is a bad row, but one this long may never end.
 
 _CHUNK_BYTES = 128 << 10
 _GZIP = b"\x1f\x8b"
@@ -39,10 +39,10 @@ class Source:
         status = os.fstat(file.fileno())
         self.name = name
         self.size_bytes = status.st_size if stat.S_ISREG(status.st_mode) else None
-        self.typed = file.isatty()
+        self.is_terminal = file.isatty()
         self.read_bytes = 0
         self.assumed_code_page = False
-        self.keep: Callable[[bytes], None] | None = None  # is given each chunk as it was stored
+        self.on_chunk: Callable[[bytes], None] | None = None  # It gets each chunk as it was stored.
         self._file = file
         self._encoding = encoding
 
@@ -62,18 +62,18 @@ class Source:
     def _chunks(self) -> Iterator[bytes]:
         try:
             while (chunk := self._file.read(_CHUNK_BYTES)) != b"":
-                if chunk is None:  # a pipe that its maker left non-blocking has not ended
+                if chunk is None:  # A pipe that was left non-blocking is empty, but has not ended.
                     os.set_blocking(self._file.fileno(), True)
                     continue
                 self.read_bytes += len(chunk)
-                if self.keep is not None:
-                    self.keep(chunk)
+                if self.on_chunk is not None:
+                    self.on_chunk(chunk)
                 yield chunk
         except OSError as error:
             raise Failure(f"cannot read {self.name}: {error.strerror}") from None
 
     def _unpack(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        import zlib  # not gzip, whose reader waits for a full buffer
+        import zlib  # The gzip module's reader would wait for a full buffer.
 
         member = zlib.decompressobj(wbits=31)
         unpacked_bytes = 0
@@ -106,7 +106,7 @@ class Source:
         if self._encoding is not None:
             return self._encoding
         even, odd = head[:256:2].count(0), head[1:256:2].count(0)
-        if abs(even - odd) * 4 > len(head[:256]):  # ASCII in UTF-16: every other byte is zero
+        if abs(even - odd) * 4 > len(head[:256]):  # In UTF-16, half of ASCII's bytes are zero.
             return "utf-16-be" if even > odd else "utf-16-le"
         return "utf-8"
 

@@ -20,27 +20,29 @@ _SECOND_NS: Final = 1_000_000_000
 class Row:
     def __init__(self, line: i64) -> None:
         self.line = line
-        self.time = b""  # as the file wrote it
+        self.time = b""  # It is kept as the file wrote it.
         self.time_ns: i64 = 0
         self.idx = b""
-        self.rank: i64 = 0  # among the rows of one time
+        self.rank: i64 = 0  # It orders the rows of one time.
         self.instrument: i64 = 0
         self.buy = True
         self.price: i64 = 0
         self.quantity: i64 = 0
 
 
-class Timed(Format):
-    """`read_stamp` gives the nanoseconds of a time in any spelling, or raises Rejected."""
+class TimedFormat(Format):
+    """`read_timestamp` gives the nanoseconds of a time in any spelling, or raises Rejected."""
 
     def __init__(
-        self, tidy: Callable[[bytes], tuple[bytes, bytes]], read_stamp: Callable[[bytes], int]
+        self,
+        normalise: Callable[[bytes], tuple[bytes, bytes]],
+        read_timestamp: Callable[[bytes], int],
     ) -> None:
-        super().__init__(tidy)
+        super().__init__(normalise)
         self.rows: list[Row] = []
-        self.sent: i64 = 0  # how many of them have become commands
-        self.row = Row(0)  # the one that `parse` fills
-        self._read_stamp = read_stamp
+        self.sent: i64 = 0  # So many of them have become commands.
+        self.row = Row(0)  # `parse` fills this one.
+        self._read_timestamp = read_timestamp
         self._time = b"\n"
         self._time_ns: i64 = 0
         self._date = b"\n"
@@ -64,7 +66,7 @@ class Timed(Format):
         super().finish()
         self.rows.sort(key=_place_of)
 
-    def backlog(self) -> tuple[int, int]:
+    def sorted_progress(self) -> tuple[int, int]:
         return (self.sent, len(self.rows)) if self.ended else (0, 0)
 
     def send_next(self) -> None:
@@ -89,16 +91,16 @@ class Timed(Format):
         self.row.time_ns = self._time_ns
 
     def _nanoseconds(self, time: bytes) -> i64:
-        """`read_stamp` is slow, so it is spared a plain time of day behind the date last seen."""
+        """`read_timestamp` is slow, so a plain time of day behind the last date bypasses it."""
         start: i64 = len(time)
         while start > 0 and time[start - 1] != ord(" ") and time[start - 1] != ord("T"):
             start -= 1
         date = time[:start]
         of_day_ns = _time_of_day_ns(time, start)
         if of_day_ns < 0:
-            return self._read_stamp(time)
+            return self._read_timestamp(time)
         if date != self._date:
-            self._midnight_ns = self._read_stamp(time) - of_day_ns
+            self._midnight_ns = self._read_timestamp(time) - of_day_ns
             self._date = date
         return self._midnight_ns + of_day_ns
 
@@ -108,7 +110,7 @@ def _place_of(row: Row) -> int:
 
 
 def _time_of_day_ns(time: bytes, start: i64) -> i64:
-    """H:MM:SS with any fraction; otherwise -1."""
+    """Read H:MM:SS with any fraction. Anything else gives -1."""
     end: i64 = len(time)
     if end - start < 7:
         return -1

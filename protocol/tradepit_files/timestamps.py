@@ -21,10 +21,10 @@ _CLEAN = re.compile(rb"(\d{4}/\d\d/\d\d )?\d\d?:\d\d:\d\d(\.\d+)?")
 _MONTHS = "january february march april may june july august september october november december"
 _EPOCH = datetime(1970, 1, 1)
 _SECOND = timedelta(seconds=1)
-_YEARS = range(1700, 2262)  # in nanoseconds they fit 64 bits
+_YEARS = range(1700, 2262)  # In nanoseconds, these years fit in 64 bits.
 
 
-class Stamps:
+class Timestamps:
     """`03/04/2027` can be read two ways. The user settles it, or else the file's other dates."""
 
     def __init__(self, date_order: str | None) -> None:
@@ -45,7 +45,7 @@ class Stamps:
         return (moment - _EPOCH) // _SECOND * 10**9 + int(fraction.ljust(9, "0"))
 
     def respell(self, time: bytes) -> bytes:
-        """As a clean frames file would have it."""
+        """The time as a clean frames file would have it."""
         if _CLEAN.fullmatch(time):
             return time
         moment, fraction, style = self._parse(time.decode())
@@ -53,7 +53,7 @@ class Stamps:
         return (f"{text}.{fraction.rstrip('0'):0<6}" if fraction else text).encode()
 
     def _parse(self, written: str) -> tuple[datetime, str, str]:
-        """The whole seconds, the digits of the fraction, and what can be compared with it."""
+        """The whole seconds, the digits of the fraction, and which of date and zone it has."""
         text = " ".join(written.lower().split())
         if found := _SINCE_1970.fullmatch(text):
             moment = _EPOCH + int(found[1]) * _SECOND
@@ -89,12 +89,12 @@ class Stamps:
         found = _DATE.fullmatch(text)
         if found is None:
             raise ValueError
-        if not self._seen:  # no later date may change the meaning of one that has been read
+        if not self._seen:  # No later date may change the meaning of one that has been read.
             self._learn_date(text)
         parts = dict(zip(self._order(found), found.group(1, 3, 4), strict=True))
         year = int(parts["y"])
         if len(parts["y"]) == 2:
-            year += 2000 if year < 69 else 1900  # as POSIX has it
+            year += 2000 if year < 69 else 1900  # POSIX has the same rule.
         if year not in _YEARS:
             raise ValueError
         return datetime(year, _month(parts["m"]), int(parts["d"]))
@@ -112,7 +112,7 @@ class Stamps:
         if len(third) == 4 and int(first) == int(second):
             return "dmy"
         if len(third) == 4 and mark == "." and not self._seen:
-            self._seen.add("dmy")  # no country puts the month first between points
+            self._seen.add("dmy")  # No country puts the month first between points.
         if len(third) == 4 and len(self._seen) == 1:
             return next(iter(self._seen))
         raise Rejected(

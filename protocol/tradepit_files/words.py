@@ -22,11 +22,11 @@ _ADVICE: Final = "a row is limit, market, stop or cancel, then a side, a quantit
 
 
 @final
-class Words(Format):
+class WordsFormat(Format):
     def __init__(
-        self, tidy: Callable[[bytes], tuple[bytes, bytes]], instrument: Instrument
+        self, normalise: Callable[[bytes], tuple[bytes, bytes]], instrument: Instrument
     ) -> None:
-        super().__init__(tidy)
+        super().__init__(normalise)
         self.add_instrument(instrument)
 
     def feed(self, block: bytes) -> None:

@@ -15,14 +15,14 @@ from tradepit_client.dialer import Address, Target
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import Instrument
 from tradepit_server.cli.load import _notes
-from tradepit_tools.load.flow import Flow, Market
-from tradepit_tools.load.run import Driver, Plan, Timing, generator_limited
+from tradepit_tools.load.flow import Flow, FlowMarket
+from tradepit_tools.load.run import LoadDriver, Plan, Timing, generator_limited
 from tradepit_tools.load.timing import (
     EVERY_LINE,
     FULL,
     GUEST_ANSWERS,
     Durations,
-    Sender,
+    Pacer,
     Tally,
     Window,
 )
@@ -30,7 +30,7 @@ from tradepit_tools.queries import connect_once
 
 
 def flow(**options):
-    return Flow([Market(Instrument())], **options)
+    return Flow([FlowMarket(Instrument())], **options)
 
 
 def load(server, *flags, status=0, **options):
@@ -84,9 +84,9 @@ async def test_answers_are_counted_and_timed_however_they_are_split():
 
 def test_a_short_run_flat_out_uses_every_connection():
     written = [[] for _ in range(4)]
-    sender = Sender(flow(traders=4), [lines.append for lines in written], Tally(EVERY_LINE), 0)
-    sender.total = 102
-    while sender.send() != FULL:
+    pacer = Pacer(flow(traders=4), [lines.append for lines in written], Tally(EVERY_LINE), 0)
+    pacer.total = 102
+    while pacer.send() != FULL:
         pass
     assert [b"".join(lines).count(b"\n") for lines in written] == [27, 25, 25, 25]
 
@@ -128,7 +128,7 @@ async def drive_echo(plan, clients, serve_one):
         target = Target(Address(*echo.sockets[0].getsockname()))
         connections = [await connect_once(target, marked=False) for _ in range(clients)]
         try:
-            return await Driver(connections, flow(traders=clients), plan, EVERY_LINE).run()
+            return await LoadDriver(connections, flow(traders=clients), plan, EVERY_LINE).run()
         finally:
             for connection in connections:
                 connection.end()

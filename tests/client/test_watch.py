@@ -7,7 +7,7 @@ from rich.console import Console
 
 from tests.processes import TRADEPIT, tradepit
 from tradepit_client.dialer import Address, Target
-from tradepit_tools.watch import Market, draw
+from tradepit_tools.watch import WatchedMarket, draw
 
 MARKET = ["buy 1500 99.5", "buy 5 99", "sell 7 100.25", "sell 3 101", "sell 2 99.5", "buy 1 101"]
 
@@ -24,7 +24,7 @@ def screen(market, width, height):
 
 
 async def test_the_screen_has_the_ladder_and_the_tape_and_fits(server):
-    market = Market(Target(Address("localhost", server.port)), None)
+    market = WatchedMarket(Target(Address("localhost", server.port)), None)
     await market.connect()
     server.connect().ask(*MARKET)
     await market.read_stats()
@@ -41,7 +41,7 @@ async def test_the_screen_has_the_ladder_and_the_tape_and_fits(server):
 
 async def test_server_text_stays_text(proxy):
     proxy.rewrite = lambda line: line + ",phase=[red]\x1b[2J" if line.startswith("B") else line
-    market = Market(Target(Address.read(proxy.address)), None)
+    market = WatchedMarket(Target(Address.read(proxy.address)), None)
     await market.connect()
     market.close()
     assert "[RED]?[2J" in screen(market, 80, 24)

@@ -1,1 +1,1 @@
-"""The load generator: a seeded flow of lines, and a driver that times their answers."""
+"""The load generator: a seeded flow of lines, their timing, and a whole run."""

@@ -13,24 +13,24 @@ from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import UNITS_LIMIT
 from tradepit_protocol.reports import end_line
 
-SLOTS_PER_MARKET: Final = 512  # about half of the slots hold an order
-FEWEST_SLOTS: Final = 16  # for each trader
+SLOTS_PER_MARKET: Final = 512  # About half of the slots hold an order.
+FEWEST_SLOTS: Final = 16  # Each trader has at least this many in a market.
 TAKES_IN_256: Final = 14
-AMENDS_IN_256: Final = 40  # of the lines about an order that is resting
-SWEEPS_IN_256: Final = 16  # of the takes
+AMENDS_IN_256: Final = 40  # This is a share of the lines about a resting order.
+SWEEPS_IN_256: Final = 16  # This is a share of the takes.
 FARTHEST_TICKS: Final = 64
 _EMPTY: Final = -1
 
 
 @final
-class Dice:
+class FastRandom:
     """A scrambled counter, which costs far less than a call to `random`."""
 
     def __init__(self, seed: int) -> None:
         self._state: i64 = seed % 2**31
 
     def roll(self) -> i64:
-        """31 random bits. No product passes 63 bits, so plain Python rolls the same."""
+        """Return 31 random bits. No product passes 63 bits, so plain Python rolls the same."""
         self._state = (self._state + 0x1E3779B97F4A7C15) & 0x3FFF_FFFF_FFFF_FFFF
         bits = ((self._state ^ (self._state >> 31)) & 0x7FFF_FFFF) * 0x85EBCA6B
         bits = ((bits ^ (bits >> 29)) & 0x7FFF_FFFF) * 0xC2B2AE35
@@ -41,29 +41,31 @@ class Dice:
 
 
 @final
-class Market:
+class FlowMarket:
     """One instrument. `price` is where it starts, in its smallest unit; by default near 100."""
 
-    def __init__(self, instrument: Instrument, price: int = 0, collects: bool = False) -> None:
+    def __init__(
+        self, instrument: Instrument, price: int = 0, limit_orders_only: bool = False
+    ) -> None:
         self.instrument: Final = instrument
         self.symbol: Final = instrument.encoded_symbol if instrument.index > 0 else b""
-        self.collects = collects or instrument.batch  # takes only plain limit orders
+        self.limit_orders_only = limit_orders_only or instrument.batch
         price = price or 10 ** max(instrument.price_decimals + 2, 4)
         price = min(max(price, 4 * FARTHEST_TICKS), UNITS_LIMIT // 4)
-        self.tick: i64 = 10 ** max(len(str(price)) - 5, 0)  # a price has five digits that move
+        self.tick: i64 = 10 ** max(len(str(price)) - 5, 0)  # Five digits of a price move.
         self.lot: i64 = 10 ** max(instrument.quantity_decimals - 2, 0)
         self.start: i64 = price // self.tick
-        self.mid: i64 = self.start  # both in ticks
+        self.mid: i64 = self.start  # Both are in ticks.
 
     def move(self, up: bool) -> None:
-        """A random walk that stays within half of the start."""
+        """Take a step of a random walk that stays within half of the starting price."""
         if self.mid <= self.start // 2 or self.mid >= self.start + self.start // 2:
             up = self.mid < self.start
         self.mid += 1 if up else -1
 
 
 @final
-class Trader:
+class FlowTrader:
     """Each slot is empty, or holds the ref of an order that the trader has not cancelled."""
 
     def __init__(self, slots: i64, first_ref: i64) -> None:
@@ -80,50 +82,49 @@ class Flow:
 
     def __init__(
         self,
-        markets: list[Market],
+        markets: list[FlowMarket],
         seed: int = 1,
         traders: int = 1,
         first_ref: int = 1,
         lines_per_move: int = 64,
     ) -> None:
         self._markets = markets
-        self._dice = Dice(seed)
+        self._random = FastRandom(seed)
         self._order: Final = Command()  # It is filled in again for each order and amend.
         self._slot_bits: i64 = (max(SLOTS_PER_MARKET // traders, FEWEST_SLOTS) - 1).bit_length()
         self._slots: i64 = len(markets) << self._slot_bits
-        self._traders = [Trader(self._slots, first_ref) for _ in range(traders)]
+        self._traders = [FlowTrader(self._slots, first_ref) for _ in range(traders)]
         self._lines_per_move: i64 = lines_per_move
         self._until_move: i64 = lines_per_move
 
     def lines(self, count: i64, trader: i64 = 0) -> bytes:
         """The trader's next lines. Each gets exactly one answer."""
         out = BytesWriter()
-        for _line in range(count):  # mypyc would box a bare `_`
+        for _line in range(count):  # mypyc would box a bare `_`.
             self.write_line(out, trader)
         return out.getvalue()
 
     def write_line(self, out: BytesWriter, trader_number: i64) -> None:
         trader = self._traders[trader_number]
-        dice = self._dice
-        slot = dice.below(self._slots)  # a slot always has the same market and side
+        slot = self._random.below(self._slots)  # A slot always has the same market and side.
         market = self._markets[slot >> self._slot_bits]
         buy = slot & 1 == 0
         self._until_move -= 1
         if self._until_move == 0:
             self._until_move = self._lines_per_move
             market.move(buy)
-        luck = dice.roll()
+        roll = self._random.roll()
         ref = trader.refs[slot]
         order = self._order
         order.buy = buy
-        if luck & 255 < TAKES_IN_256 and not market.collects:
-            self._choose_take(market, (luck >> 8) & 255 < SWEEPS_IN_256)
+        if roll & 255 < TAKES_IN_256 and not market.limit_orders_only:
+            self._choose_take(market, (roll >> 8) & 255 < SWEEPS_IN_256)
             self._write_order(out, trader, market, IOC)
         elif ref == _EMPTY:
             trader.refs[slot] = trader.next_ref
-            self._choose_quote(market, market.collects and luck & 255 < 2 * TAKES_IN_256)
+            self._choose_quote(market, market.limit_orders_only and roll & 255 < 2 * TAKES_IN_256)
             self._write_order(out, trader, market, PLAIN)
-        elif (luck >> 8) & 255 < AMENDS_IN_256:
+        elif (roll >> 8) & 255 < AMENDS_IN_256:
             self._choose_quote(market, False)
             write_amend(out, ref, order.quantity, order.price, 0, market.instrument)
         else:
@@ -131,26 +132,28 @@ class Flow:
             write_cancel(out, ref)
         end_line(out)
 
-    def _choose_quote(self, market: Market, crosses: bool) -> None:
-        order, luck = self._order, self._dice.roll()
+    def _choose_quote(self, market: FlowMarket, crosses: bool) -> None:
+        order, roll = self._order, self._random.roll()
         # A product of two rolls is mostly small, which gives sizes and distances a long tail.
-        away = 1 + ((luck & 63) * ((luck >> 6) & 63) * FARTHEST_TICKS >> 12)
+        away = 1 + ((roll & 63) * ((roll >> 6) & 63) * FARTHEST_TICKS >> 12)
         ticks = market.mid - away if order.buy != crosses else market.mid + away
-        order.quantity = _lots(luck) * market.lot
+        order.quantity = _lots(roll) * market.lot
         order.price = ticks * market.tick
 
-    def _choose_take(self, market: Market, sweep: bool) -> None:
+    def _choose_take(self, market: FlowMarket, sweep: bool) -> None:
         order = self._order
         reach: i64 = FARTHEST_TICKS // 2 if sweep else 4
-        order.quantity = _lots(self._dice.roll()) * (10 if sweep else 1) * market.lot
+        order.quantity = _lots(self._random.roll()) * (10 if sweep else 1) * market.lot
         order.price = (market.mid + reach if order.buy else market.mid - reach) * market.tick
 
-    def _write_order(self, out: BytesWriter, trader: Trader, market: Market, style: i64) -> None:
+    def _write_order(
+        self, out: BytesWriter, trader: FlowTrader, market: FlowMarket, style: i64
+    ) -> None:
         self._order.style = style
         write_order(out, self._order, trader.next_ref, market.symbol, market.instrument)
         trader.next_ref += 1
 
 
-def _lots(luck: i64) -> i64:
-    """From 1 to 100, from the roll's upper bits."""
-    return 1 + (((luck >> 12) & 255) * ((luck >> 20) & 255) * 100 >> 16)
+def _lots(roll: i64) -> i64:
+    """A size from 1 to 100 lots, made of the roll's upper bits."""
+    return 1 + (((roll >> 12) & 255) * ((roll >> 20) & 255) * 100 >> 16)

@@ -14,19 +14,19 @@ from tradepit_client.connection import ClientConnection
 from tradepit_client.dialer import Target
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.values import Book, printable, settings
-from tradepit_tools.load.flow import Flow, Market
-from tradepit_tools.load.timing import FULL, GUEST_ANSWERS, MARKED_ANSWERS, Sender, Tally, Window
+from tradepit_tools.load.flow import Flow, FlowMarket
+from tradepit_tools.load.timing import FULL, GUEST_ANSWERS, MARKED_ANSWERS, Pacer, Tally, Window
 from tradepit_tools.queries import TIMEOUT_S, ask, ask_listings, connect_once, first_ref
 
-_SPIN_NS = 1_500_000  # timers move in milliseconds, so the end of a wait is spent polling
+_SPIN_NS = 1_500_000  # Timers move in milliseconds, so the end of a wait is spent polling.
 MAX_MARKETS = 100
 MOVES_PER_SECOND = 20
-FLAT_OUT_LINES_PER_MOVE = 4096  # with fewer, the clients' backlogs would disagree on the price
+FLAT_OUT_LINES_PER_MOVE = 4096  # With fewer, the clients' queued lines would disagree on the price.
 
 
 @dataclass(frozen=True)
 class Plan:
-    rate: float = 0  # lines a second over all connections; 0 is as fast as they are answered
+    rate: float = 0  # It is in lines a second over all connections, and 0 is flat out.
     lines: int | None = None
     duration_s: float = math.inf
 
@@ -37,16 +37,20 @@ class Timing:
     seconds: float
     per_second: float
     latency_us: dict[str, float]
-    send_lag_us: dict[str, float] | None  # the generator's own part of that, with a rate
-    generator_cpu: float  # as a share of one core
+    send_lag_us: dict[str, float] | None  # With a rate, this is the generator's part of that.
+    generator_cpu: float  # It is a share of one core.
     generator_limited: bool
     late: int
     rejected: int
     first_reject: str | None
 
 
-class Driver:
-    """Borrows idle connections, one for each of the flow's traders. `answers` is from `timing`."""
+class LoadDriver:
+    """Times a flow against anything that answers each line: a tradepit server, or an echo.
+
+    It borrows an idle connection for each of the flow's traders. `answers` holds the first bytes
+    of the lines that count as answers.
+    """
 
     def __init__(
         self, connections: list[ClientConnection], flow: Flow, plan: Plan, answers: bytes
@@ -55,11 +59,11 @@ class Driver:
         self._plan = plan
         self._tally = Tally(answers)
         writes: list[Callable[[bytes], None]] = [connection.write for connection in connections]
-        self._sender = Sender(flow, writes, self._tally, plan.rate)
+        self._pacer = Pacer(flow, writes, self._tally, plan.rate)
         if plan.lines is not None:
-            self._sender.total = plan.lines
-        elif plan.rate and plan.rate * plan.duration_s < int(self._sender.total):
-            self._sender.total = math.ceil(round(plan.rate * plan.duration_s, 6))
+            self._pacer.total = plan.lines
+        elif plan.rate and plan.rate * plan.duration_s < int(self._pacer.total):
+            self._pacer.total = math.ceil(round(plan.rate * plan.duration_s, 6))
         self._loop = asyncio.get_running_loop()
         self._done = asyncio.Event()
         self._failure: Failure | None = None
@@ -67,13 +71,13 @@ class Driver:
         self._next_round: asyncio.Handle | None = None
 
     async def run(self) -> Timing:
-        pairs = list(zip(self._connections, self._sender.windows, strict=True))
+        pairs = list(zip(self._connections, self._pacer.windows, strict=True))
         for connection, window in pairs:
             connection.divert(partial(self._receive, window))
             connection.ended.add_done_callback(lambda ended: self._fail(ended.result()))
         cpu_s = time.process_time()
-        self._sender.start_ns = time.perf_counter_ns()
-        self._end_ns = int(self._sender.start_ns) + self._plan.duration_s * 1e9
+        self._pacer.start_ns = time.perf_counter_ns()
+        self._end_ns = int(self._pacer.start_ns) + self._plan.duration_s * 1e9
         try:
             self._round()
             await self._wait()
@@ -87,7 +91,7 @@ class Driver:
 
     def stop(self) -> None:
         """Send no more. `run` returns once all that was sent is answered."""
-        self._sender.total = self._tally.sent
+        self._pacer.total = self._tally.sent
         if self._tally.answered == self._tally.sent:
             self._done.set()
 
@@ -105,9 +109,9 @@ class Driver:
         self._next_round = None
         if self._done.is_set():
             return
-        last = time.perf_counter_ns() >= self._end_ns  # so this round sends all that was due
-        wait_ns = int(self._sender.send())
-        if last or self._tally.sent == self._sender.total:
+        last = time.perf_counter_ns() >= self._end_ns  # The last round sends all that was due.
+        wait_ns = int(self._pacer.send())
+        if last or self._tally.sent == self._pacer.total:
             self.stop()
         elif wait_ns > _SPIN_NS:
             self._next_round = self._loop.call_later((wait_ns - _SPIN_NS) / 1e9, self._round)
@@ -127,9 +131,9 @@ class Driver:
 
     def _timing(self, cpu_s: float) -> Timing:
         tally = self._tally
-        seconds = max(int(tally.last_answer_ns - self._sender.start_ns), 1) / 1e9
+        seconds = max(int(tally.last_answer_ns - self._pacer.start_ns), 1) / 1e9
         latency_us = tally.latency.percentiles_us()
-        lag_us = self._sender.lag.percentiles_us() if self._plan.rate else None
+        lag_us = self._pacer.lag.percentiles_us() if self._plan.rate else None
         cpu = min(cpu_s / seconds, 1.0)
         return Timing(
             commands=tally.answered,
@@ -148,7 +152,7 @@ class Driver:
 def generator_limited(
     cpu: float, lag_us: dict[str, float] | None, latency_us: dict[str, float]
 ) -> bool:
-    """Flat out, if it never had to wait. With a rate, if its lag is most of the latency."""
+    """Flat out, it was the limit if it never waited; with a rate, if its lag dominated."""
     if lag_us is None:
         return cpu >= 0.9
     return any(lag_us[name] > latency_us[name] / 2 for name in ("p50", "p99"))
@@ -167,7 +171,7 @@ async def run_load(
         flow = Flow(
             await _markets(connections[0]), seed, clients, first_ref(connections[0]), int(pace)
         )
-        driver = Driver(
+        driver = LoadDriver(
             connections, flow, plan, MARKED_ANSWERS if target.account else GUEST_ANSWERS
         )
         stopper = asyncio.create_task(_stop_when(stop, driver))
@@ -183,12 +187,12 @@ async def run_load(
             connection.end()
 
 
-async def _stop_when(stop: asyncio.Event, driver: Driver) -> None:
+async def _stop_when(stop: asyncio.Event, driver: LoadDriver) -> None:
     await stop.wait()
     driver.stop()
 
 
-async def _markets(connection: ClientConnection) -> list[Market]:
+async def _markets(connection: ClientConnection) -> list[FlowMarket]:
     listings = await ask_listings(connection)
     trading = [listing for listing in listings.values() if listing.phase != "halted"]
     if not trading:
@@ -200,7 +204,7 @@ async def _markets(connection: ClientConnection) -> list[Market]:
             await _going_price(connection, instrument.symbol)
         ).as_integer_ratio()
         price = numerator * 10 ** int(instrument.price_decimals) // denominator
-        markets.append(Market(instrument, price, listing.phase != "open"))
+        markets.append(FlowMarket(instrument, price, listing.phase != "open"))
     return markets
 
 

@@ -1,5 +1,10 @@
 # Compiled by mypyc.
-"""Sends a flow's lines when they are due, and times their answers."""
+"""Sends a flow's lines when they are due, and times their answers.
+
+Every line gets exactly one answer, and a connection's answers come in order. So a connection
+needs only a ring of the times at which its unanswered lines were due, and an answer is known by
+its first byte. No Python object is made for a line or for an answer.
+"""
 
 from collections.abc import Callable
 from time import perf_counter_ns
@@ -12,15 +17,20 @@ from mypy_extensions import i64
 from tradepit_protocol.fields import Fields
 from tradepit_tools.load.flow import Flow
 
-# The first bytes of the lines that count as answers.
+# These are the first bytes of the lines that count as answers.
 GUEST_ANSWERS: Final = b"AXUIR"
-MARKED_ANSWERS: Final = b"="  # an account also hears what its other connections cause
-EVERY_LINE: Final = bytes(range(256))  # for an echo server
+MARKED_ANSWERS: Final = b"="  # An account also hears what its other connections cause.
+EVERY_LINE: Final = bytes(range(256))  # This is for an echo server.
 
-_PERCENTILES: Final = {"p50": 500, "p99": 990, "p99.9": 999, "max": 1000}  # in thousandths
+_PERCENTILES: Final = {
+    "p50": 500,
+    "p99": 990,
+    "p99.9": 999,
+    "max": 1000,
+}  # They are in thousandths.
 _BITS: Final = 11  # A duration keeps this many leading bits, so it is right to one part in 1,024.
 _MOST_SHIFTS: Final = 64 - _BITS
-MOST_UNANSWERED: Final = 1 << 15  # over all connections, unless each would get too small a share
+MOST_UNANSWERED: Final = 1 << 15  # All connections share this, but none gets below the next.
 SMALLEST_WINDOW: Final = 1 << 8
 FULL: Final = -1
 
@@ -41,7 +51,7 @@ class Durations:
         self._counts[(shifts << _BITS) + duration_ns] += count
 
     def counted(self) -> list[tuple[int, int]]:
-        """Nanoseconds, and how many took that long."""
+        """Each duration in nanoseconds, shortest first, with how often it was seen."""
         return [
             ((at & ((1 << _BITS) - 1)) << (at >> _BITS), self._counts[at])
             for at in range(len(self._counts))
@@ -70,7 +80,7 @@ class Tally:
         self.is_answer = bytes([int(byte in answers) for byte in range(256)])
         self.sent: i64 = 0
         self.answered: i64 = 0
-        self.late: i64 = 0  # cancels and amends of orders that had ended
+        self.late: i64 = 0  # It counts the cancels and amends of orders that had ended.
         self.rejected: i64 = 0
         self.first_reject = b""
         self.last_answer_ns: i64 = 0
@@ -94,7 +104,7 @@ class Window:
     """One connection's unanswered lines, with the time at which each was due."""
 
     def __init__(self, size: i64, tally: Tally) -> None:
-        self.size = size  # a power of two
+        self.size = size  # It is a power of two.
         self.sent: i64 = 0
         self.answered: i64 = 0
         self._due_ns = vec[i64]([0] * size)
@@ -131,7 +141,7 @@ class Window:
 
     def _time(self, answers: i64, now_ns: i64) -> None:
         tally = self._tally
-        end = min(self.answered + answers, self.sent)  # an admin's cancel is an X too many
+        end = min(self.answered + answers, self.sent)  # An admin's cancel is an X too many.
         mask = self.size - 1
         while self.answered < end:
             first = self.answered
@@ -144,8 +154,8 @@ class Window:
 
 
 @final
-class Sender:
-    """`rate` is lines a second over all connections; 0 is flat out."""
+class Pacer:
+    """Deals the lines to the connections in turn, at `rate` a second in all, or with 0 flat out."""
 
     def __init__(
         self, flow: Flow, writes: list[Callable[[bytes], None]], tally: Tally, rate: float
@@ -154,8 +164,8 @@ class Sender:
         while 2 * size * len(writes) <= MOST_UNANSWERED:
             size *= 2
         self.windows = [Window(size, tally) for _ in writes]
-        self.lag = Durations()  # from when a line was due until it was written
-        self.total: i64 = 2**62  # the lines to send
+        self.lag = Durations()  # It runs from when a line was due until it was written.
+        self.total: i64 = 2**62  # It stops after this many lines.
         self.start_ns: i64 = 0
         self._flow = flow
         self._writes = writes
@@ -166,11 +176,11 @@ class Sender:
         self._was_full = False
 
     def send(self) -> i64:
-        """One round. Returns the nanoseconds until the next is due, or FULL to wait for answers."""
+        """Send a round. Return the nanoseconds until the next, or FULL to wait for answers."""
         return self._send_due() if self._gap_ns > 0 else self._send_flat_out()
 
     def _send_flat_out(self) -> i64:
-        share: i64 = max(self.total // len(self.windows), 1)  # a short run uses them all too
+        share: i64 = max(self.total // len(self.windows), 1)  # A short run uses them all too.
         for _ in range(len(self.windows)):
             window = self.windows[self._turn]
             count = min(min(window.size // 2, share), self.total - self._tally.sent)
@@ -201,7 +211,7 @@ class Sender:
             out = self._outs[line % clients]
             now_ns = perf_counter_ns()
             waited_ns = now_ns - self._due_ns(line)
-            if self._was_full:  # the server held these up
+            if self._was_full:  # The server held these lines up, not the generator.
                 waited_ns = 0
             self.lag.add(waited_ns, (tally.sent - line + clients - 1) // clients)
             self._writes[line % clients](out.getvalue())

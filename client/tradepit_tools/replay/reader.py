@@ -11,35 +11,35 @@ from tradepit_protocol.commands import AMEND, CANCEL, CANCEL_ALL, ORDER
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.fields import Fields
 from tradepit_protocol.numbers import to_units
-from tradepit_tools.replay.tracker import BARRIER, COMPLAINT, Step, Ticket, Tickets
+from tradepit_tools.replay.tracker import BAD_ROW, BARRIER, FileOrder, SentLine, Tracker
 
-# These are no fault of one row, and would spoil all the rest.
+# These rejects are not the fault of one row, and would spoil all the rest.
 _FATAL: Final = ("not-allowed", "not-leader", "rate-limit")
 _LEVELS_AS_FIELDS: Final = bytes.maketrans(b"@ ", b",,")
 
 
 @final
-class Receiver:
-    """The connection is under MARK, so each `=` line moves on to the next step."""
+class AnswerReader:
+    """The connection is under MARK, so each `=` line begins the answer to the next sent line."""
 
     def __init__(
-        self, format: Format, tickets: Tickets, complain: Callable[[int, str], None]
+        self, format: Format, tracker: Tracker, report_bad_row: Callable[[int, str], None]
     ) -> None:
-        self.step = Step(BARRIER, 0, 0, None)
-        self.answering = False  # the next line is the first of the step's answer
+        self.sent = SentLine(BARRIER, 0, 0, None)
+        self.answering = False  # The next line is the first of the answer to `sent`.
         self._format = format
-        self._tickets = tickets
-        self._complain = complain
+        self._tracker = tracker
+        self._report_bad_row = report_bad_row
         self._trades: i64 = 0
 
     def receive(self, block: bytes) -> None:
-        """Whole lines. Raises Rejected if the replay cannot go on."""
+        """Read a block of whole lines. Raises Rejected if the replay cannot go on."""
         fields = Fields(block)
         start: i64 = 0
         while start < fields.size:
             fields.seek(start)
             if fields.peek() == ord("="):
-                self.step = self._tickets.pop()
+                self.sent = self._tracker.pop()
                 self.answering = True
             else:
                 self._read_line(fields)
@@ -50,28 +50,28 @@ class Receiver:
 
     def _read_line(self, fields: Fields) -> None:
         kind = fields.letter()
-        step = self.step
+        sent = self.sent
         if kind == ord("T"):
             self._read_trade(fields)
         elif kind == ord("X") or kind == ord("D") or kind == ord("U"):
             self._read_change(kind, fields)
         elif not self.answering:
-            return  # such as the A of another connection of this account
-        elif kind == ord("A") and step.ticket is not None:
+            return  # It may be the A of another of this account's connections.
+        elif kind == ord("A") and sent.order is not None:
             fields.integer()
-            self._tickets.accept(step.ticket, fields.integer())
+            self._tracker.accept(sent.order, fields.integer())
         elif kind == ord("R"):
             self._read_reject(fields)
-        elif step.kind == SUMMARY:
-            self._format.summarise(step.ref, self._read_levels(fields) if kind else [])
-        elif step.kind == COMPLAINT and (step.ticket is None or step.ticket.quantity > 0):
-            self._complain(step.line, step.complaint)
+        elif sent.kind == SUMMARY:
+            self._format.summarise(sent.ref, self._read_levels(fields) if kind else [])
+        elif sent.kind == BAD_ROW and (sent.order is None or sent.order.quantity > 0):
+            self._report_bad_row(sent.line, sent.error)
 
     def _read_trade(self, fields: Fields) -> None:
         fields.integer()
         maker_buys = fields.letter() == ord("B")
         maker_id, taker_id = fields.integer(), fields.integer()
-        maker, taker = self._tickets.by_id.get(maker_id), self._tickets.by_id.get(taker_id)
+        maker, taker = self._tracker.by_id.get(maker_id), self._tracker.by_id.get(taker_id)
         ours = taker if maker is None else maker
         if ours is None:
             return
@@ -85,45 +85,45 @@ class Receiver:
             self._trades, maker_buys, maker_name, taker_name, quantity, price, instrument
         )
 
-    def _fill(self, ticket: Ticket | None, order_id: i64, quantity: i64) -> i64:
-        """Returns the order's name."""
-        if ticket is None:
+    def _fill(self, order: FileOrder | None, order_id: i64, quantity: i64) -> i64:
+        """Take the quantity off the order, and return the order's name."""
+        if order is None:
             return -order_id
-        ticket.quantity -= quantity
-        if ticket.quantity == 0:
-            self._tickets.end(ticket)
-        return ticket.name()
+        order.quantity -= quantity
+        if order.quantity == 0:
+            self._tracker.end(order)
+        return order.name()
 
     def _read_change(self, kind: i64, fields: Fields) -> None:
         order_id = fields.integer()
-        ticket = self._tickets.by_id.get(order_id)
-        if ticket is None:
-            if kind == ord("X") and self.step.kind == CANCEL_ALL:
+        order = self._tracker.by_id.get(order_id)
+        if order is None:
+            if kind == ord("X") and self.sent.kind == CANCEL_ALL:
                 self._format.cancelled(-order_id)
         elif kind == ord("U"):
-            ticket.quantity = _read_units(fields, ticket.instrument.quantity_decimals)
+            order.quantity = _read_units(fields, order.instrument.quantity_decimals)
         else:
-            self._tickets.end(ticket)
+            self._tracker.end(order)
             if kind == ord("X"):
-                self._format.cancelled(ticket.name())
+                self._format.cancelled(order.name())
             else:
-                self._format.dropped(ticket.name())
+                self._format.dropped(order.name())
 
     def _read_reject(self, fields: Fields) -> None:
-        step = self.step
+        sent = self.sent
         fields.integer()
-        if step.kind == AMEND and fields.take(b"unknown-order"):
+        if sent.kind == AMEND and fields.take(b"unknown-order"):
             return
-        if step.kind == CANCEL_ALL and fields.take(b"unknown-symbol"):
+        if sent.kind == CANCEL_ALL and fields.take(b"unknown-symbol"):
             return
         code = fields.text().decode("utf-8", "replace")
         text = fields.data[fields.at : fields.data.find(b"\n", fields.at)]
-        if code in _FATAL or step.kind not in (ORDER, CANCEL, AMEND):
+        if code in _FATAL or sent.kind not in (ORDER, CANCEL, AMEND):
             raise Rejected(code, text.decode("utf-8", "replace"))
-        if step.kind == ORDER and step.ticket is not None:
-            self._tickets.end(step.ticket)
-            self._format.dropped(step.ticket.ref)
-        self._complain(step.line, text.decode("utf-8", "replace"))
+        if sent.kind == ORDER and sent.order is not None:
+            self._tracker.end(sent.order)
+            self._format.dropped(sent.order.ref)
+        self._report_bad_row(sent.line, text.decode("utf-8", "replace"))
 
     def _read_levels(self, fields: Fields) -> list[int]:
         instrument = self._format.instruments.listed[0]

@@ -1,4 +1,4 @@
-"""Replay's connection: the pipeline of lines and answers."""
+"""Keeps a few batches of a file's lines on their way to the server, and reads the answers."""
 
 import asyncio
 
@@ -9,12 +9,12 @@ from tradepit_files.output import Output
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.values import printable, settings
 from tradepit_tools.queries import TIMEOUT_S, ask, first_ref
-from tradepit_tools.replay.reader import Receiver
-from tradepit_tools.replay.tracker import Tickets
-from tradepit_tools.replay.writer import FULL, HUNGRY, WAITING, Sender
+from tradepit_tools.replay.reader import AnswerReader
+from tradepit_tools.replay.tracker import Tracker
+from tradepit_tools.replay.writer import FULL, NEEDS_INPUT, WAITING, CommandWriter
 
 _BATCH_LINES = 4000
-_BATCHES_AHEAD = 4  # keeps the server busy, and its answers far below its output limit
+_BATCHES_AHEAD = 4  # This keeps the server busy, and its answers far below its output limit.
 
 
 async def is_fresh(connection: ClientConnection) -> bool:
@@ -29,9 +29,11 @@ class Replay:
         self._connection = connection
         self._orders = orders
         self._output = output
-        self._tickets = tickets = Tickets()
-        self._sender = Sender(orders.format, tickets, first_ref(connection), unnamed, output.strict)
-        self._receiver = Receiver(orders.format, tickets, self._complain)
+        self._tracker = tracker = Tracker()
+        self._writer = CommandWriter(
+            orders.format, tracker, first_ref(connection), unnamed, output.strict
+        )
+        self._reader = AnswerReader(orders.format, tracker, self._report_bad_row)
         self._batch_lines = max(2, _BATCH_LINES // (1 + orders.format.depth // 5))
         self._blocks = asyncio.Queue[bytes]()  # An empty block says that the connection has ended.
 
@@ -40,16 +42,16 @@ class Replay:
         self._connection.ended.add_done_callback(lambda _: self._blocks.put_nowait(b""))
         for _ in self._orders.feed():
             state = FULL
-            while state != HUNGRY:
-                state = self._sender.fill(self._batch_lines)
-                self._connection.write(self._sender.take())
+            while state != NEEDS_INPUT:
+                state = self._writer.write_lines(self._batch_lines)
+                self._connection.write(self._writer.take())
                 await self._receive(0 if state == WAITING else _BATCHES_AHEAD * self._batch_lines)
                 self._output.bar.update()
         await self._receive(0)
 
     async def _receive(self, unanswered: int) -> None:
         """Read until no more than this many lines await their answers."""
-        while self._tickets.unanswered() > unanswered or self._receiver.answering:
+        while self._tracker.unanswered() > unanswered or self._reader.answering:
             try:
                 async with asyncio.timeout(TIMEOUT_S):
                     block = await self._blocks.get()
@@ -59,15 +61,15 @@ class Replay:
             if not block:
                 raise self._stop("the connection was lost")
             try:
-                self._receiver.receive(block)
+                self._reader.receive(block)
             except Rejected as rejected:
                 raise self._stop(printable(str(rejected))) from None
             finally:
                 self._output.flush()
 
-    def _complain(self, line: int, text: str) -> None:
-        self._output.complain(line, printable(text))
+    def _report_bad_row(self, line: int, text: str) -> None:
+        self._output.report_bad_row(line, printable(text))
 
     def _stop(self, reason: str) -> Failure:
-        where = f"{self._orders.source.name}:{self._receiver.step.line}"
+        where = f"{self._orders.source.name}:{self._reader.sent.line}"
         return Failure(f"stopped at {where}, and later rows may have been sent: {reason}")

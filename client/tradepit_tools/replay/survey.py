@@ -1,7 +1,7 @@
 # Compiled by mypyc.
 """A first pass over a file learns what it needs of each instrument, and checks the server's."""
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -11,11 +11,12 @@ from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
 from tradepit_tools.queries import Listing
 
-UNNAMED = "ROWS.WITH.NO.SYMBOL"  # the first instrument during the survey, to tell it from APPLES
+# During the survey the first instrument has this symbol, which tells it from APPLES.
+UNNAMED: Final = "ROWS.WITH.NO.SYMBOL"
 
 
 @final
-class Need:
+class InstrumentNeeds:
     """The decimals that the rows really use, of those that `instrument` allows them."""
 
     def __init__(self, instrument: Instrument) -> None:
@@ -36,9 +37,9 @@ class Need:
 class Survey:
     def __init__(self, format: Format) -> None:
         self._format = format
-        self._needs: list[Need] = []
+        self._needs: list[InstrumentNeeds] = []
 
-    def needs(self) -> list[Need]:
+    def needs(self) -> list[InstrumentNeeds]:
         return [need for need in self._needs if need.orders > 0]
 
     def run(self) -> None:
@@ -55,7 +56,9 @@ class Survey:
     def _note(self, command: Command) -> None:
         if command.kind == ORDER:
             while command.instrument >= len(self._needs):
-                self._needs.append(Need(self._format.instruments.listed[len(self._needs)]))
+                self._needs.append(
+                    InstrumentNeeds(self._format.instruments.listed[len(self._needs)])
+                )
             need = self._needs[command.instrument]
             need.orders += 1
             need.note(command.quantity, command.price)
@@ -63,7 +66,8 @@ class Survey:
             if terms is not None:
                 need.note(terms.show, max(terms.stop, terms.trail))
             self._format.dropped(command.ref)
-        elif command.kind == AMEND and len(self._needs) == 1:  # else its instrument is unknown
+        elif command.kind == AMEND and len(self._needs) == 1:
+            # An amend names no symbol, so its instrument is known only if there is just one.
             command.scale(self._needs[0].instrument)
             self._needs[0].note(command.quantity, command.price)
 
@@ -77,23 +81,26 @@ def _used(units: i64, decimals: i64, so_far: i64) -> i64:
     return decimals
 
 
-def symbol_for_unnamed(needs: list[Need], first_listed: str) -> str:
+def symbol_for_unnamed(needs: list[InstrumentNeeds], first_listed: str) -> str:
     """The server's first instrument, unless that would give other books than `match` has."""
     named = {need.instrument.symbol for need in needs}
     return DEFAULT_SYMBOL if named & {DEFAULT_SYMBOL, first_listed} else first_listed
 
 
-def check_fit(needs: list[Need], listings: dict[str, Listing], unnamed: str, name: str) -> None:
+def check_instruments(
+    needs: list[InstrumentNeeds], listings: dict[str, Listing], unnamed: str, name: str
+) -> None:
+    """Raise Failure if the server cannot carry the file, with a config that could."""
     wanted = [
         (unnamed if need.instrument.symbol == UNNAMED else need.instrument.symbol, need)
         for need in needs
     ]
-    faults = [_fault(symbol, need, listings.get(symbol)) for symbol, need in wanted]
-    if any(faults):
+    mismatches = [_mismatch(symbol, need, listings.get(symbol)) for symbol, need in wanted]
+    if any(mismatches):
         tables = {symbol: _config(symbol, need.instrument) for symbol, need in wanted}
         raise Failure(
             f"nothing was sent, because this server cannot carry {name}: "
-            f"{'; '.join(dict.fromkeys(filter(None, faults)))}. "
+            f"{'; '.join(dict.fromkeys(filter(None, mismatches)))}. "
             "One started as `tradepit serve --config FILE` can, with this in FILE:\n\n"
             + "\n\n".join(tables.values())
         )
@@ -105,7 +112,7 @@ def check_fit(needs: list[Need], listings: dict[str, Listing], unnamed: str, nam
             )
 
 
-def _fault(symbol: str, need: Need, listing: Listing | None) -> str:
+def _mismatch(symbol: str, need: InstrumentNeeds, listing: Listing | None) -> str:
     if listing is None:
         return f"{symbol} is not listed"
     listed = listing.instrument

@@ -68,7 +68,7 @@ async def _load(args: argparse.Namespace, clients: int, plan: Plan) -> Timing:
     loop = asyncio.get_running_loop()
 
     def wind_down(number: int, _: object) -> None:
-        signal.signal(number, signal.SIG_DFL)  # a second one does not wait
+        signal.signal(number, signal.SIG_DFL)  # A second signal does not wait.
         loop.call_soon_threadsafe(stop.set)
 
     before = {how: signal.signal(how, wind_down) for how in (signal.SIGINT, signal.SIGTERM)}

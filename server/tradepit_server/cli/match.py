@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 from tradepit_files.order_file import OrderFile
 from tradepit_files.output import Output, Stopped
-from tradepit_files.settings import SAMPLES, Settings
+from tradepit_files.settings import SAMPLES, FileSettings
 from tradepit_files.source import Source
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.numbers import MAX_DECIMALS
@@ -54,7 +54,7 @@ def _run_all(runner: Runner, orders: OrderFile, output: Output) -> None:
         try:
             more = runner.run()
         except Rejected as rejected:
-            output.complain(orders.format.line, rejected.text)
+            output.report_bad_row(orders.format.line, rejected.text)
         output.flush()
 
 
@@ -78,8 +78,8 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     add("--trades", metavar="FILE", help="also write the trades here")
 
 
-def read_settings(args: argparse.Namespace) -> Settings:
-    settings = Settings()
+def read_settings(args: argparse.Namespace) -> FileSettings:
+    settings = FileSettings()
     settings.format = args.format
     settings.encoding = args.encoding
     settings.decimal_mark = {"point": ".", "comma": ","}.get(args.decimal)
@@ -96,7 +96,7 @@ def input_name(args: argparse.Namespace) -> str:
 
 
 def open_input(args: argparse.Namespace) -> FileIO:
-    """Also makes sure that no output would overwrite it, or another output."""
+    """Open the file, and make sure that no output would overwrite it, or another output."""
     try:
         file = FileIO(0, closefd=False) if args.file == "-" else FileIO(args.file)
     except OSError as error:
@@ -143,15 +143,15 @@ def _same_file(one: int | str, other: int | str) -> bool:
     try:
         status = os.stat(one)
         return stat.S_ISREG(status.st_mode) and os.path.samestat(status, os.stat(other))
-    except OSError:  # one of them is still to be made
+    except OSError:  # One of them is still to be made.
         paths = [os.path.realpath(path) for path in (one, other) if isinstance(path, str)]
         return len(paths) == 2 and paths[0] == paths[1]
 
 
 def _encoding(name: str) -> str:
     try:
-        b"\xff\n".decode(name, "replace")  # also refuses codecs that are not for text
+        b"\xff\n".decode(name, "replace")  # This also refuses codecs that are not for text.
     except (LookupError, UnicodeError):
         raise argparse.ArgumentTypeError(f"{name} is no known code page; try cp1252") from None
     name = codecs.lookup(name).name
-    return f"{name}-le" if name in ("utf-16", "utf-32") else name  # a file's own mark still wins
+    return f"{name}-le" if name in ("utf-16", "utf-32") else name  # A file's own mark still wins.

@@ -10,15 +10,21 @@ from io import FileIO, RawIOBase
 from tradepit_client.calls import Call
 from tradepit_client.connection import ClientConnection
 from tradepit_files.order_file import OrderFile
-from tradepit_files.progress import Bar
-from tradepit_files.settings import Settings
+from tradepit_files.progress import ProgressBar
+from tradepit_files.settings import FileSettings
 from tradepit_files.source import Source
 from tradepit_protocol.errors import Failure
 from tradepit_server.cli import match, remote
 from tradepit_server.cli.loop import run_loop
 from tradepit_tools.queries import ask, ask_listings, connect_once
 from tradepit_tools.replay.run import Replay, is_fresh
-from tradepit_tools.replay.survey import UNNAMED, Need, Survey, check_fit, symbol_for_unnamed
+from tradepit_tools.replay.survey import (
+    UNNAMED,
+    InstrumentNeeds,
+    Survey,
+    check_instruments,
+    symbol_for_unnamed,
+)
 
 MAX_PIPED_BYTES = 4 << 30
 
@@ -54,17 +60,19 @@ async def _replay(
     listings = await ask_listings(connection)
     first = next(iter(listings))
     settings = match.read_settings(args)
-    settings.listed = {symbol: listing.instrument for symbol, listing in listings.items()}
-    settings.listed[""] = settings.listed[first]
+    settings.server_instruments = {
+        symbol: listing.instrument for symbol, listing in listings.items()
+    }
+    settings.server_instruments[""] = settings.server_instruments[first]
 
     start = file.tell() if copy is None else 0
     source = Source(file, name, settings.encoding)
-    source.keep = None if copy is None else partial(_keep, copy)
+    source.on_chunk = None if copy is None else partial(_save_chunk, copy)
     needs = _survey(args, source, settings)
     unnamed = symbol_for_unnamed(needs, first)
-    check_fit(needs, listings, unnamed, name)
+    check_instruments(needs, listings, unnamed, name)
     for need in needs:
-        if need.instrument.batch:  # only an admin may, so find out before any order is sent
+        if need.instrument.batch:  # Only an admin may MATCH, so try before any order is sent.
             await ask(connection, Call(f"MATCH,{need.instrument.symbol}"))
     if not await is_fresh(connection):
         print(
@@ -75,18 +83,22 @@ async def _replay(
 
     file = copy or file
     file.seek(start)
-    settings.listed[""] = settings.listed.get(unnamed, settings.listed[first])
+    settings.server_instruments[""] = settings.server_instruments.get(
+        unnamed, settings.server_instruments[first]
+    )
     orders = OrderFile(Source(file, name, settings.encoding), settings)
     with match.open_output(args, orders) as output:
         await Replay(connection, orders, output, unnamed).run()
     return 1 if output.bad_rows else 0
 
 
-def _survey(args: argparse.Namespace, source: Source, settings: Settings) -> list[Need]:
+def _survey(
+    args: argparse.Namespace, source: Source, settings: FileSettings
+) -> list[InstrumentNeeds]:
     orders = OrderFile(source, settings, first_symbol=UNNAMED)
     match.check_flags(args, orders.format_name)
     survey = Survey(orders.format)
-    bar = Bar(orders, "checked")
+    bar = ProgressBar(orders, "checked")
     try:
         for _ in orders.feed():
             survey.run()
@@ -96,7 +108,7 @@ def _survey(args: argparse.Namespace, source: Source, settings: Settings) -> lis
     return survey.needs()
 
 
-def _keep(copy: RawIOBase, chunk: bytes) -> None:
+def _save_chunk(copy: RawIOBase, chunk: bytes) -> None:
     try:
         while chunk:
             chunk = chunk[copy.write(chunk) :]

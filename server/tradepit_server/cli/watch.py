@@ -16,6 +16,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    with suppress(KeyboardInterrupt):  # the way to leave
+    with suppress(KeyboardInterrupt):  # Ctrl-C is the way to leave.
         run_loop(watch(remote.target(args), args.symbol, Console()))
     return 0
