@@ -1,5 +1,6 @@
 """What a data folder's files are called, and how one is replaced, copied or found damaged."""
 
+import errno
 import re
 import shlex
 from collections.abc import Iterator
@@ -77,14 +78,17 @@ def replace(disk: Disk, name: str, *parts: bytes) -> None:
         disk.write(name + DRAFT, offset, part)
         offset += len(part)
     disk.sync(name + DRAFT)
+    if name in disk.names():  # the rename will destroy that one
+        _read_back(disk, name + DRAFT, 0, b"".join(parts))
     disk.rename(name + DRAFT, name)
     disk.sync_folder()
 
 
-def remove_drafts(disk: Disk) -> None:
+def remove_drafts(disk: Disk, *kinds: str) -> None:
     for name in disk.names():
         meant = name.removesuffix(DRAFT)
-        if meant != name and (meant == MANIFEST or _NAME.fullmatch(meant)):
+        kind = MANIFEST if meant == MANIFEST else parse_name(meant)[1]
+        if meant != name and kind in kinds:
             disk.remove(name)
 
 
@@ -94,12 +98,23 @@ def side_name(disk: Disk, name: str, label: str) -> str:
 
 
 def copy_aside(disk: Disk, name: str, start: int, label: str) -> str:
-    """Keep a file's bytes from `start` on in a side file. Returns the name of that."""
+    """Keep a file's bytes from `start` on in a side file. Returns the name of that.
+
+    The caller is about to cut or replace the original, so the copy is read back first.
+    """
     side = side_name(disk, name, label)
     disk.create(side)
-    for offset in range(start, disk.size(name), PIECE_BYTES):
+    offsets = range(start, disk.size(name), PIECE_BYTES)
+    for offset in offsets:
         disk.write(side, offset - start, disk.read(name, offset, PIECE_BYTES))
     disk.sync(side)
     disk.release(side)
     disk.sync_folder()
+    for offset in offsets:
+        _read_back(disk, side, offset - start, disk.read(name, offset, PIECE_BYTES))
     return side
+
+
+def _read_back(disk: Disk, name: str, offset: int, written: bytes) -> None:
+    if disk.read(name, offset, len(written)) != written:
+        raise OSError(errno.EIO, "it does not read back as it was written", str(disk.path / name))

@@ -6,7 +6,14 @@ from typing import NamedTuple
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.journal.disk import Disk
 from tradepit_server.journal.file_archive import FileArchive
-from tradepit_server.journal.files import copy_aside, remove_drafts
+from tradepit_server.journal.files import (
+    ARCHIVE,
+    JOURNAL,
+    MANIFEST,
+    SNAPSHOT,
+    copy_aside,
+    remove_drafts,
+)
 from tradepit_server.journal.folder import Folder, write_manifest
 from tradepit_server.journal.frame import ORIGIN
 from tradepit_server.journal.recovery import check_recent_history, replayed
@@ -36,7 +43,8 @@ def open_folder(disk: Disk, now_us: int) -> Opened:
         opened = _recover(folder)
         opened.archive.publish()
     finally:
-        remove_drafts(disk)
+        remove_drafts(disk, ARCHIVE)  # the replay writes these
+    remove_drafts(disk, JOURNAL, SNAPSHOT, MANIFEST)  # only now is it known that none is needed
     _secure(disk, opened.segment)
     write_manifest(disk, folder.segments, opened.segment.synced)
     return opened

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from tradepit_protocol.errors import Failure
+from tradepit_server.exchange import snapshot
 from tradepit_server.journal.disk import Disk
 from tradepit_server.journal.files import (
     ARCHIVE,
@@ -13,6 +14,7 @@ from tradepit_server.journal.files import (
     copy_aside,
     name_of,
     parse_name,
+    reading,
     segments_among,
     side_name,
 )
@@ -61,13 +63,23 @@ def _list_again(disk: Disk) -> Iterator[str]:
 
 
 def _drop_snapshot(folder: Folder, first: int) -> Iterator[str]:
-    if folder.segments[0] != 1 and set(folder.snapshots) <= {first}:
+    others = (other for other in folder.snapshots if other != first)
+    if folder.segments[0] != 1 and not any(_is_sound(folder, other) for other in others):
         raise Failure(
             "there is no sound snapshot and the first batches are gone, "
             "so nothing can be recovered; restore a backup"
         )
     yield from _set_aside(folder.disk, lambda n, kind: (n, kind) == (first, SNAPSHOT))
     yield "lost: nothing; the next start replays the journal in its place"
+
+
+def _is_sound(folder: Folder, first: int) -> bool:
+    try:
+        with reading(folder.disk, name_of(first, SNAPSHOT)):
+            snapshot.check(folder.read_snapshot(first)[1])
+    except Damage:
+        return False
+    return True
 
 
 def _replay_again(folder: Folder, first: int) -> Iterator[str]:
@@ -87,8 +99,8 @@ def _drop_history(folder: Folder, last: int) -> Iterator[str]:
 def _cut(folder: Folder, first: int, offset: int, now_us: int) -> Iterator[str]:
     disk, name = folder.disk, name_of(first, JOURNAL)
     kept = [earlier for earlier in folder.segments if earlier <= first]
+    yield from _keep(disk, name)  # first, because this is the step that needs room
     yield from _set_aside(disk, lambda n, _: n > first)
-    yield from _keep(disk, name)
     if offset >= HEADER_BYTES:
         disk.truncate(name, offset)
         disk.sync(name)
