@@ -34,6 +34,15 @@ def test_a_foreign_host_is_refused(start_site):
         assert "[http]" in response.json["error"]
 
 
+def test_a_monitor_may_use_a_containers_name(start_site):
+    site = start_site(HOSTS)
+    served = [r for r in ROUTES if get(site, r, {"Host": "exchange:9080"}).status != 403]
+    assert served == ["/health", "/metrics"]
+    assert get(site, "/metrics", {"Host": "exchange:9080"}).status == 200
+    for host in ("exchange.", "a@exchange", ""):
+        assert get(site, "/metrics", {"Host": host}).status in (400, 403), host
+
+
 def test_a_foreign_origin_is_refused(start_site):
     site = start_site(HOSTS)
     own = f"127.0.0.1:{site.http_port}"

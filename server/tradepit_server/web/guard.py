@@ -22,6 +22,8 @@ _SAFETY_HEADERS = {
     "Server": "tradepit",
     "X-Content-Type-Options": "nosniff",
 }
+# A monitor names a container by its service, which has no dot and so is no public site's name.
+_MONITORING = ("/health", "/metrics")
 _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::[0-9]{1,5})?")
 
 
@@ -36,7 +38,8 @@ class Guard:
         # A foreign site can point its own name at this machine, but not an address or our names.
         host = request.headers.get(hdrs.HOST, "localhost").lower()
         name = _name_in(host)
-        if name not in self._names and not _is_address(name):
+        monitored = request.path in _MONITORING and name and "." not in host
+        if not (name in self._names or _is_address(name) or monitored):
             why = "this Host is unknown; add it to hosts under [http] in the config"
             raise refusal(web.HTTPForbidden, why)
         for origin in request.headers.getall(hdrs.ORIGIN, ()):
