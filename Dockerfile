@@ -18,7 +18,8 @@ COPY --from=build /opt/tradepit /opt/tradepit
 ENV PATH=/opt/tradepit/bin:/usr/local/bin:/usr/bin:/bin
 USER tradepit
 EXPOSE 9000 9080
-HEALTHCHECK --interval=5s --timeout=5s --start-period=60s CMD ["python3", "-c", \
-  "import socket; s = socket.create_connection(('localhost', 9000)); s.sendall(b'PING\\n'); assert s.recv(4) == b'PONG'"]
+# With another --port, set TRADEPIT_HEALTH_PORT to it.
+COPY docker/health.py /opt/tradepit/health.py
+HEALTHCHECK --interval=5s --timeout=5s --start-period=60s CMD ["python3", "/opt/tradepit/health.py"]
 ENTRYPOINT ["tradepit"]
 CMD ["serve", "--host", "0.0.0.0", "--open"]

@@ -45,6 +45,8 @@ def can_compile(*flags):
 
 def obstacle():
     """Why no C can be compiled here, if so. Asked first, so that a real fault still fails."""
+    if sys.platform == "win32":
+        return "Windows is not supported; install tradepit in WSL, or use Docker"
     if not Path(sysconfig.get_path("include"), "Python.h").exists():
         return "Python's headers were missing; install python3-dev, then tradepit again"
     if not can_compile():

@@ -1,6 +1,7 @@
 """The journal's storage: one flat folder. A test puts a faulty disk in its place."""
 
 import asyncio
+import errno
 import os
 import sys
 from collections.abc import Callable
@@ -15,6 +16,8 @@ if sys.platform == "win32":
     import msvcrt
 else:
     import fcntl
+
+_NOT_OFFERED = (errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY, errno.EINVAL)
 
 
 class Disk(Protocol):
@@ -102,12 +105,10 @@ class LocalDisk:
         self._file(name).truncate(size)
 
     def sync(self, name: str) -> None:
-        if sys.platform == "darwin":
-            fcntl.fcntl(self._file(name), fcntl.F_FULLFSYNC)  # its fsync stops at the drive's cache
-        elif sys.platform == "win32":
-            os.fsync(self._file(name))
-        else:
+        if sys.platform == "linux":
             os.fdatasync(self._file(name))
+        else:
+            _sync_fully(self._file(name).fileno())
 
     def release(self, name: str) -> None:
         if file := self._files.pop(name, None):
@@ -145,10 +146,22 @@ def disk_failure(disk: Disk, doing: str, error: OSError) -> Failure:
     return Failure(f"cannot {doing} {error.filename or disk.path}: {reason}")
 
 
+def _sync_fully(descriptor: int) -> None:
+    """On macOS fsync stops at the drive's cache, but some volumes offer nothing better."""
+    if sys.platform == "darwin":
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+        except OSError as error:
+            if error.errno not in _NOT_OFFERED:  # after a real fault, fsync might seem to succeed
+                raise
+    os.fsync(descriptor)
+
+
 def _sync_folder(path: Path) -> None:
     if sys.platform != "win32":
         folder = os.open(path, os.O_RDONLY)
         try:
-            os.fsync(folder)
+            _sync_fully(folder)
         finally:
             os.close(folder)

@@ -3,7 +3,8 @@
 import socket
 from contextlib import suppress
 
-_SETTINGS = {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
+# macOS calls the idle time TCP_KEEPALIVE.
+_SETTINGS = {"TCP_KEEPIDLE": 30, "TCP_KEEPALIVE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
 
 
 def keep_alive(peer: socket.socket | None) -> None:
