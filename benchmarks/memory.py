@@ -7,8 +7,8 @@ from benchmarks.harness import resident_bytes
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.parser import Parser
 from tradepit_server.exchange import snapshot
+from tradepit_server.exchange.account import Inbox
 from tradepit_server.exchange.snapshot import new_exchange
-from tradepit_server.feed.inbox import Inbox
 
 MILLION = 1_000_000
 

@@ -13,8 +13,8 @@ from typing import Any, TypeVar
 from tradepit_protocol.errors import Failure
 from tradepit_server.clock import Clock
 from tradepit_server.config import Config
-from tradepit_server.configure import apply_config, check_config
-from tradepit_server.engine.register import NEVER
+from tradepit_server.engine.open_orders import NEVER
+from tradepit_server.exchange.configure import apply_config, check_config
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.logins import CheckSecret

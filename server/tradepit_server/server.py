@@ -10,10 +10,10 @@ from typing import Any, cast
 from tradepit_server.clock import Clock
 from tradepit_server.config import Config
 from tradepit_server.journal.journal import Journal
+from tradepit_server.net.authenticator import Doorman
 from tradepit_server.net.connection import Connection
-from tradepit_server.net.connections import Connections
-from tradepit_server.net.doorman import Doorman
 from tradepit_server.net.listening import BACKLOG
+from tradepit_server.net.pool import Connections
 from tradepit_server.sequencer import Overrides, Sequencer
 
 GOODBYE_S = 5  # how long a stopping server waits for clients to read what they are owed

@@ -11,10 +11,10 @@ from tradepit_server.engine.order import Order
 from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.stops import StopGroup
 from tradepit_server.exchange import snapshot
+from tradepit_server.exchange.account import inbox_of
 from tradepit_server.exchange.archive import MemoryArchive
 from tradepit_server.exchange.records import BadRecord, RecordReader, RecordWriter
 from tradepit_server.exchange.replay import replay
-from tradepit_server.feed.inbox import inbox_of
 from tradepit_server.gateway.gateway import Gateway
 
 

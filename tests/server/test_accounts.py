@@ -245,7 +245,7 @@ class TestFailedLogins:
             tried.append(secret)
             return gate.wait() and secret == SECRET
 
-        monkeypatch.setattr("tradepit_server.net.doorman.matches", matches)
+        monkeypatch.setattr("tradepit_server.net.authenticator.matches", matches)
         exchange = host(STAFF)
         guessers, steady = [exchange.connect() for _ in range(30)], exchange.connect()
         try:

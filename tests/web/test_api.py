@@ -8,12 +8,12 @@ import pytest
 from tests.web.sites import get, stand_by
 from tradepit_protocol.times import read_time
 from tradepit_server.config import Config
-from tradepit_server.feed.tape import KEPT, Tape, Trade
 from tradepit_server.journal.journal import NoJournal
+from tradepit_server.marketdata.candles import Bar, bars, last_day
+from tradepit_server.marketdata.tape import KEPT, Tape, Trade
 from tradepit_server.sequencer import Sequencer
 from tradepit_server.server import running
 from tradepit_server.web import reader
-from tradepit_server.web.candles import Bar, bars, last_day
 
 SECOND_US = 10**6
 HOUR_US = 3600 * SECOND_US

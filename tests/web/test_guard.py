@@ -2,7 +2,7 @@ import re
 import socket
 
 from tests.web.sites import SECRET, accounts, basic, get
-from tradepit_server.net import doorman
+from tradepit_server.net import authenticator as doorman
 
 PRIVATE = ["/api/symbols", "/api/book", "/api/trades", "/api/candles", "/metrics"]
 ROUTES = ["/", "/page/main.js", "/health", "/ws", *PRIVATE]

@@ -17,7 +17,7 @@ from tradepit_files.source import Source
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.numbers import MAX_DECIMALS
 from tradepit_server.cli.whole_number import whole_number
-from tradepit_server.offline.runner import Runner
+from tradepit_server.offline import Runner
 
 MAX_DEPTH = 1000
 _FORMATS_OF_FLAG = {

@@ -14,9 +14,9 @@ from tradepit_server.engine.book import OPEN, Book, Side
 from tradepit_server.engine.checks import check_amend, check_order, check_partner
 from tradepit_server.engine.listener import Listener
 from tradepit_server.engine.matcher import Matcher
+from tradepit_server.engine.open_orders import Register
 from tradepit_server.engine.order import Extras, Order
 from tradepit_server.engine.owner import Owner
-from tradepit_server.engine.register import Register
 
 RULES_VERSION: Final = 2  # goes up when the same commands would give other reports
 

@@ -11,8 +11,8 @@ from tradepit_protocol.reports import OCO, SELF_TRADE, UNFILLED
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.fill_or_kill import would_fill
 from tradepit_server.engine.listener import ADDED, REMOVED, RESIZED, Listener
+from tradepit_server.engine.open_orders import Register
 from tradepit_server.engine.order import Order
-from tradepit_server.engine.register import Register
 from tradepit_server.engine.stops import Stops
 
 

@@ -13,11 +13,11 @@ from tradepit_server.engine.engine import RULES_VERSION, Engine
 from tradepit_server.engine.order import Order
 from tradepit_server.engine.owner import Owner
 from tradepit_server.exchange import records
+from tradepit_server.exchange.account import Inbox, inbox_of
 from tradepit_server.exchange.histories import Histories
 from tradepit_server.exchange.records import RecordWriter
-from tradepit_server.feed.feed import Feed
-from tradepit_server.feed.inbox import Inbox, inbox_of
-from tradepit_server.feed.tape import Trade
+from tradepit_server.exchange.reporter import Feed
+from tradepit_server.marketdata.tape import Trade
 
 
 @final

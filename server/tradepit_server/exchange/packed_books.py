@@ -4,7 +4,7 @@
 from tradepit_server.engine.book import PHASE_NAMES, Book
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.exchange.records import RecordReader, RecordWriter
-from tradepit_server.feed.tape import Candle, Tape
+from tradepit_server.marketdata.tape import Candle, Tape
 
 
 def pack_books(exchange: Exchange) -> bytes:

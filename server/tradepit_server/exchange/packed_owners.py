@@ -14,6 +14,7 @@ from tradepit_server.engine.engine import Engine
 from tradepit_server.engine.order import Extras, Order
 from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.stops import Stops
+from tradepit_server.exchange.account import Inbox, inbox_of
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.exchange.records import (
     BUY,
@@ -26,7 +27,6 @@ from tradepit_server.exchange.records import (
     RecordWriter,
     order_flags,
 )
-from tradepit_server.feed.inbox import Inbox, inbox_of
 
 # An order has these flags beside those that it has in a record.
 _WAITING: Final = 64

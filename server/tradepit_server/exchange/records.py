@@ -12,7 +12,7 @@ from mypy_extensions import i32, i64, u8
 from tradepit_protocol.commands import CHECKED, NO_REF, STP_NAMES, Command, Terms
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import UNITS_LIMIT
-from tradepit_server.feed.tape import Trade
+from tradepit_server.marketdata.tape import Trade
 
 START: Final = 1  # rules version, history
 TIME: Final = 2  # microseconds since 1970

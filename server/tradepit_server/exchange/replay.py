@@ -12,9 +12,9 @@ from tradepit_server.engine.book import PHASE_NAMES, Book
 from tradepit_server.engine.engine import RULES_VERSION
 from tradepit_server.engine.order import Order
 from tradepit_server.exchange import records
+from tradepit_server.exchange.account import Inbox, inbox_of
 from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.exchange.records import BadRecord, RecordReader, TooNew
-from tradepit_server.feed.inbox import Inbox, inbox_of
 
 _LATEST_US: Final = 2**57  # in the year 6536
 

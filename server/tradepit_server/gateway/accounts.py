@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from tradepit_protocol.numbers import MAX_DECIMALS
 from tradepit_server.config import AccountConfig
-from tradepit_server.gateway.permit import ROLE_NAMES, Permit
+from tradepit_server.gateway.limits import ROLE_NAMES, Permit
 
 
 def permit_of(account: AccountConfig) -> Permit:

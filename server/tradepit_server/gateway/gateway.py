@@ -9,16 +9,16 @@ from tradepit_protocol.parser import Parser
 from tradepit_server.config import Config
 from tradepit_server.exchange.archive import Archive
 from tradepit_server.exchange.exchange import Exchange
-from tradepit_server.feed.post import Outbox
-from tradepit_server.feed.subscriptions import Subscriptions
 from tradepit_server.gateway.accounts import permit_of
-from tradepit_server.gateway.desk import Desk
+from tradepit_server.gateway.limits import ADMIN, NOBODY, Permit
 from tradepit_server.gateway.logins import CheckSecret, Logins
-from tradepit_server.gateway.permit import ADMIN, NOBODY, Permit
+from tradepit_server.gateway.order_entry import Desk
 from tradepit_server.gateway.requests import answer
+from tradepit_server.gateway.scheduler import Host, Turns
 from tradepit_server.gateway.session import Session, Wire
 from tradepit_server.gateway.timetable import Timetable
-from tradepit_server.gateway.turns import Host, Turns
+from tradepit_server.marketdata.output import Outbox
+from tradepit_server.marketdata.subscriptions import Subscriptions
 
 
 class Gateway(Host):

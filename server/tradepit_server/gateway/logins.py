@@ -12,7 +12,7 @@ from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import NAME_RULE, is_name
 from tradepit_protocol.times import read_duration
 from tradepit_server.exchange.archive import Archive
-from tradepit_server.gateway.permit import TRADER
+from tradepit_server.gateway.limits import TRADER
 from tradepit_server.gateway.session import Session
 
 if TYPE_CHECKING:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.numbers import price_text, quantity_text
 from tradepit_server.engine.book import PHASE_NAMES, Book
-from tradepit_server.feed.listings import indicative_work, write_book, write_open_orders
 from tradepit_server.gateway.arguments import (
     DEFAULT_DEPTH,
     expect_none,
@@ -16,6 +15,7 @@ from tradepit_server.gateway.arguments import (
 )
 from tradepit_server.gateway.session import Session
 from tradepit_server.gateway.show import draw
+from tradepit_server.marketdata.listings import indicative_work, write_book, write_open_orders
 
 if TYPE_CHECKING:
     from tradepit_server.gateway.gateway import Gateway

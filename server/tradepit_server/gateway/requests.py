@@ -11,7 +11,7 @@ from tradepit_server.engine.book import AUCTION, HALTED, OPEN
 from tradepit_server.gateway import admin, queries, subscribing
 from tradepit_server.gateway.arguments import expect_none
 from tradepit_server.gateway.help import HELP
-from tradepit_server.gateway.permit import ADMIN, NOBODY, VIEWER
+from tradepit_server.gateway.limits import ADMIN, NOBODY, VIEWER
 from tradepit_server.gateway.session import Session
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from mypy_extensions import i64, mypyc_attr
 
 from tradepit_protocol.parser import Parser
 from tradepit_protocol.reports import write_mark, write_rejected
-from tradepit_server.feed.inbox import Inbox
-from tradepit_server.feed.post import Outbox, Receiver
-from tradepit_server.gateway.permit import Permit
+from tradepit_server.exchange.account import Inbox
+from tradepit_server.gateway.limits import Permit
+from tradepit_server.marketdata.output import Outbox, Receiver
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 from tradepit_protocol.commands import ANY_INSTRUMENT
 from tradepit_protocol.errors import Rejected
-from tradepit_server.feed.listings import indicative_work, write_book
-from tradepit_server.feed.subscriptions import Topic
 from tradepit_server.gateway.arguments import DEFAULT_DEPTH, read_depth_and_book
 from tradepit_server.gateway.session import Session
+from tradepit_server.marketdata.listings import indicative_work, write_book
+from tradepit_server.marketdata.subscriptions import Topic
 
 if TYPE_CHECKING:
     from tradepit_server.gateway.gateway import Gateway

@@ -7,9 +7,9 @@ from typing import final
 from mypy_extensions import i64
 
 from tradepit_server.engine.book import OPEN
-from tradepit_server.engine.register import NEVER
+from tradepit_server.engine.open_orders import NEVER
 from tradepit_server.exchange.exchange import Exchange
-from tradepit_server.gateway.desk import Desk
+from tradepit_server.gateway.order_entry import Desk
 
 
 @final

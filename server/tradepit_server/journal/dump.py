@@ -17,10 +17,10 @@ from tradepit_protocol.times import time_text
 from tradepit_server.engine.book import PHASE_NAMES
 from tradepit_server.exchange import records
 from tradepit_server.exchange.records import BadRecord, RecordReader, TooNew
-from tradepit_server.feed.tape import Trade
 from tradepit_server.journal.folder import Folder
 from tradepit_server.journal.recovery import replayed
 from tradepit_server.journal.volume import Volume
+from tradepit_server.marketdata.tape import Trade
 
 _BARE = {
     records.LEAVE: "LEAVE",

@@ -11,9 +11,9 @@ import msgspec
 from tradepit_server.exchange.envelope import HEAD_BYTES, unwrap, wrap
 from tradepit_server.exchange.exchange import Batch
 from tradepit_server.exchange.records import BadRecord, RecordReader, RecordWriter
-from tradepit_server.feed.tape import Trade
 from tradepit_server.journal.disk import Disk
 from tradepit_server.journal.files import ARCHIVE, name_of, reading
+from tradepit_server.marketdata.tape import Trade
 
 TRADES = ""  # in place of an account's name
 

@@ -6,13 +6,13 @@ import logging
 import time
 from typing import cast
 
+from tradepit_server.gateway.scheduler import MAX_WAITING_BYTES
 from tradepit_server.gateway.session import Wire
-from tradepit_server.gateway.turns import MAX_WAITING_BYTES
 from tradepit_server.net.backlog import Backlog
-from tradepit_server.net.connections import Connections
 from tradepit_server.net.deadlines import Deadlines
 from tradepit_server.net.keepalive import keep_alive
 from tradepit_server.net.opening import Opening
+from tradepit_server.net.pool import Connections
 
 log = logging.getLogger("tradepit")
 

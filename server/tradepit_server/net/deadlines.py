@@ -10,7 +10,7 @@ from tradepit_server.net.keepalive import has_failed
 
 if TYPE_CHECKING:
     from tradepit_server.net.connection import Connection
-    from tradepit_server.net.connections import Connections
+    from tradepit_server.net.pool import Connections
 
 _NAP_S = 0.25
 _LINGER_S = 5  # of silence after our last byte; closing on unread input would lose replies

@@ -11,10 +11,10 @@ from tradepit_protocol.numbers import price_text, quantity_text
 from tradepit_protocol.times import time_text
 from tradepit_server.engine.auction import auction_price
 from tradepit_server.engine.book import AUCTION, PHASE_NAMES, Book, Side
-from tradepit_server.feed.tape import Tape
 from tradepit_server.gateway.gateway import Gateway
+from tradepit_server.marketdata.candles import Bar, bars, last_day
+from tradepit_server.marketdata.tape import Tape
 from tradepit_server.web.answers import answer, refusal
-from tradepit_server.web.candles import Bar, bars, last_day
 from tradepit_server.web.query import Query, read_query
 from tradepit_server.web.reader import Reader, Unavailable
 

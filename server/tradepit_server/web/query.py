@@ -6,8 +6,8 @@ from aiohttp import web
 
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.times import read_duration
-from tradepit_server.feed.tape import KEPT
 from tradepit_server.gateway.arguments import DEFAULT_DEPTH, MAX_DEPTH
+from tradepit_server.marketdata.tape import KEPT
 
 _SECOND_US = 10**6
 _MAX_INTERVAL_US = read_duration("7d")

@@ -7,9 +7,9 @@ from mypy_extensions import i64
 
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.order import Order
-from tradepit_server.feed.book_view import BookView
-from tradepit_server.feed.order_view import OrderView
-from tradepit_server.feed.post import Audience, Post
+from tradepit_server.marketdata.order_view import OrderView
+from tradepit_server.marketdata.output import Audience, Post
+from tradepit_server.marketdata.views import BookView
 
 BURST: Final = 128  # past so many changes in a batch, a book view shows only its last state
 

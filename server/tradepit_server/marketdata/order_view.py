@@ -11,7 +11,7 @@ from tradepit_protocol.reports import comma, end_line, write_amounts, write_side
 from tradepit_server.engine.book import Book, Side
 from tradepit_server.engine.listener import ADDED, RESIZED
 from tradepit_server.engine.order import Order
-from tradepit_server.feed.post import Audience
+from tradepit_server.marketdata.output import Audience
 
 
 @final

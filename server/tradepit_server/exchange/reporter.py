@@ -17,10 +17,10 @@ from tradepit_protocol.reports import (
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.listener import Listener
 from tradepit_server.engine.order import Order
-from tradepit_server.feed.inbox import Inbox, inbox_of
-from tradepit_server.feed.market_data import Channel, MarketData
-from tradepit_server.feed.post import Post
-from tradepit_server.feed.tape import Tape, Trade
+from tradepit_server.exchange.account import Inbox, inbox_of
+from tradepit_server.marketdata.output import Post
+from tradepit_server.marketdata.publisher import Channel, MarketData
+from tradepit_server.marketdata.tape import Tape, Trade
 
 _PRIVATE: Final = -1  # in place of an instrument, for a report that no subscriber gets
 

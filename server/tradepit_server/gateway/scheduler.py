@@ -8,8 +8,8 @@ from mypy_extensions import i64
 from tradepit_protocol.commands import REQUEST
 from tradepit_protocol.errors import Rejected
 from tradepit_server.exchange.exchange import Exchange
-from tradepit_server.gateway.desk import Desk
-from tradepit_server.gateway.permit import NOBODY, VIEWER
+from tradepit_server.gateway.limits import NOBODY, VIEWER
+from tradepit_server.gateway.order_entry import Desk
 from tradepit_server.gateway.session import Session
 
 MAX_WAITING_BYTES: Final = 65_536  # of one session's input; then its wire stops reading

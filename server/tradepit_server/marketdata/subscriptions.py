@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from tradepit_protocol.commands import ANY_INSTRUMENT
-from tradepit_server.feed.book_view import BookView
-from tradepit_server.feed.market_data import Channel, MarketData
-from tradepit_server.feed.post import Audience, Outbox
+from tradepit_server.marketdata.output import Audience, Outbox
+from tradepit_server.marketdata.publisher import Channel, MarketData
+from tradepit_server.marketdata.views import BookView
 
 
 class Topic(NamedTuple):

@@ -7,7 +7,7 @@ from collections import OrderedDict
 from typing import TYPE_CHECKING
 
 from tradepit_server.config import Limits
-from tradepit_server.gateway.permit import NOBODY
+from tradepit_server.gateway.limits import NOBODY
 from tradepit_server.sequencer import Sequencer
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from tradepit_server.feed.tape import KEPT, Candle, Tape
+from tradepit_server.marketdata.tape import KEPT, Candle, Tape
 
 _HOUR_US = 3600 * 10**6
 _WEEK_US = 7 * 24 * _HOUR_US

@@ -9,7 +9,7 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from tradepit_server.engine.owner import Owner
-from tradepit_server.feed.post import Outbox
+from tradepit_server.marketdata.output import Outbox
 
 
 @final

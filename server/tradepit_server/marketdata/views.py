@@ -8,13 +8,13 @@ from mypy_extensions import i64
 
 from tradepit_server.engine.book import AUCTION, Book
 from tradepit_server.engine.order import Order
-from tradepit_server.feed.listings import (
+from tradepit_server.marketdata.listings import (
     indicative_work,
     write_book_end,
     write_book_head,
     write_levels,
 )
-from tradepit_server.feed.post import Audience, Post
+from tradepit_server.marketdata.output import Audience, Post
 
 
 @final

@@ -20,10 +20,10 @@ from tradepit_protocol.commands import (
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.reports import write_ignored, write_mark, write_rejected
 from tradepit_server.engine.book import Side
+from tradepit_server.engine.open_orders import later_slices
 from tradepit_server.engine.order import Order
-from tradepit_server.engine.register import later_slices
 from tradepit_server.exchange.exchange import Exchange
-from tradepit_server.gateway.permit import ADMIN, TRADER, Permit
+from tradepit_server.gateway.limits import ADMIN, TRADER, Permit
 from tradepit_server.gateway.session import Session
 
 _NOT_OPEN: Final = b"no such open order"

@@ -1,1 +1,0 @@
-"""Runs an order file straight through the engine, with no server."""
