@@ -7,7 +7,7 @@ from benchmarks.harness import resident_bytes
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.parser import Parser
 from tradepit_server.exchange import snapshot
-from tradepit_server.exchange.account import Inbox
+from tradepit_server.exchange.account import Account
 from tradepit_server.exchange.snapshot import new_exchange
 
 MILLION = 1_000_000
@@ -40,8 +40,8 @@ def _come_and_go(bench):
 
 def _pauses(lines):
     """In CPU time, which leaves out the moments when the machine ran something else."""
-    exchange, sender = new_exchange(), Inbox()
-    exchange.add_instrument(Instrument())
+    exchange, sender = new_exchange(), Account()
+    exchange.add_book(Instrument())
     parser = Parser(exchange.engine.instruments)
     parser.feed(lines)
     slowest = 0

@@ -11,6 +11,13 @@ from tradepit_protocol.numbers import MAX_DECIMALS
 DEFAULT_SYMBOL: Final = "APPLES"
 NAME_RULE: Final = "a letter and then up to 31 letters or digits or /._-"
 MAX_BATCH_INTERVAL_MS: Final = 86_400_000
+
+# An instrument's phases. The journal stores these values, so they never change.
+OPEN: Final = 0
+HALTED: Final = 1
+AUCTION: Final = 2
+PHASE_NAMES: Final = ("open", "halted", "auction")
+
 _SUB_WORDS: Final = ("TRADES", "BOOK", "ORDERS", "TIME", "EVERY")
 
 

@@ -6,7 +6,7 @@ from typing import Final
 from librt.strings import BytesWriter, write_i16_le
 from mypy_extensions import i16, i64, u8
 
-from tradepit_protocol.commands import NO_REF
+from tradepit_protocol.commands import MARKET, NO_REF, price_word
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import write_int, write_price, write_quantity
 
@@ -115,6 +115,14 @@ def write_amounts(out: BytesWriter, quantity: i64, price: i64, instrument: Instr
     write_quantity(out, quantity, instrument.quantity_decimals)
     comma(out)
     write_price(out, price, instrument.price_decimals)
+
+
+def write_limit(out: BytesWriter, price: i64, instrument: Instrument) -> None:
+    """An order's price, which may be MKT or BEST."""
+    if price > MARKET:
+        write_price(out, price, instrument.price_decimals)
+    else:
+        out.write(price_word(price).encode())
 
 
 def write_name(out: BytesWriter, order: i64) -> None:

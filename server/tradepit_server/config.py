@@ -41,6 +41,10 @@ class AccountConfig(Section, frozen=True):
     max_open_orders: Count | None = None
     max_commands_per_second: Count | None = None
 
+    def limited(self) -> bool:
+        quantities = self.max_order_quantity or self.max_position
+        return bool(quantities or self.max_open_orders or self.max_commands_per_second)
+
 
 class Limits(Section, frozen=True):
     max_connections: Count = 10_000
@@ -113,6 +117,14 @@ def read_config(text: str) -> Config:
             raise Failure(f"account {place}: {fault}")
         names.add(account.name.lower())
     return config
+
+
+def config_from(text: str) -> Config:
+    """For a config that is an argument, where a mistake is a ValueError and not an exit status."""
+    try:
+        return read_config(text)
+    except Failure as failure:
+        raise ValueError(f"config: {failure}") from None
 
 
 def _in_toml_words(message: str) -> str:

@@ -12,12 +12,13 @@ from tradepit_server.engine.engine import Engine
 from tradepit_server.engine.level import Level
 from tradepit_server.engine.listener import Listener
 from tradepit_server.engine.order import Order
+from tradepit_server.engine.owner import Owner
 
 _OUTPUT_BYTES: Final = 256 << 10
 
 
 @final
-class Reporter(Listener):
+class FormatListener(Listener):
     def __init__(self, format: Format) -> None:
         self._format: Final = format
 
@@ -27,7 +28,7 @@ class Reporter(Listener):
             trade_id, side.buy, _name(maker), _name(taker), quantity, price, side.book.instrument
         )
 
-    def cancelled(self, order: Order) -> None:
+    def cancelled(self, sender: Owner, order: Order) -> None:
         self._format.cancelled(_name(order))
 
 
@@ -37,8 +38,9 @@ class Runner:
 
     def __init__(self, format: Format, salt: i64) -> None:
         self._format: Final = format
-        self._engine: Final = Engine(Reporter(format), salt)
-        self._owner: Final = self._engine.join()
+        self._engine: Final = Engine(FormatListener(format), salt)
+        self._owner: Final = Owner()
+        self._engine.join(self._owner)
 
     def run(self) -> bool:
         """True if it paused for the output to be written. A bad row raises Rejected."""
@@ -66,10 +68,10 @@ class Runner:
         if order is None:
             return
         if command.kind == CANCEL:
-            engine.cancel(order)
+            engine.cancel(self._owner, order)
         else:
             command.scale(order.side.book.instrument)
-            engine.amend(order, command.quantity, command.price, command.expected)
+            engine.amend(self._owner, order, command.quantity, command.price, command.expected)
 
     def _run_rare(self, command: Command) -> None:
         engine = self._engine

@@ -1,4 +1,8 @@
-"""The one task that touches the exchange: run a batch, make it durable, then let it out."""
+"""The one task that touches the exchange: it runs a batch, makes it durable, and then lets it out.
+
+It also knows whether this server leads. On a standby the exchange is read-only, and changes only
+through the jobs by which the journal applies the leader's batches.
+"""
 
 import asyncio
 import logging
@@ -10,12 +14,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
-from tradepit_protocol.errors import Failure
+from tradepit_protocol.errors import Failure, Rejected
 from tradepit_server.clock import Clock
 from tradepit_server.config import Config
+from tradepit_server.engine.engine import RULES_VERSION
 from tradepit_server.engine.open_orders import NEVER
-from tradepit_server.exchange.configure import apply_config, check_config
-from tradepit_server.exchange.exchange import Exchange
+from tradepit_server.exchange import records
+from tradepit_server.exchange.configure import apply_config, check_accounts, check_config
+from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.logins import CheckSecret
 from tradepit_server.journal.journal import Deposed, Journal
@@ -49,37 +55,36 @@ class Sequencer:
     ) -> None:
         self.observe: Callable[[float, float], None] | None = None  # a batch's and a commit's time
         self.drop_connections: Callable[[], None] = lambda: None
+        self.stopping = False
+        self.leading = False
+        self.leader = ""  # its address, while another server leads
         self._journal = journal
         self._config = config
-        self._overrides = overrides or Overrides()
         self._check_secret = check_secret
         self._clock = clock
-        self._clock_us = clock.now_us
+        self._overrides = overrides or Overrides()
         self._loop = asyncio.get_running_loop()
         self._jobs: list[Job] = []
         self._asleep: asyncio.Future[None] | None = None
         self._alarm: asyncio.TimerHandle | None = None
         self._alarm_us = NEVER
         self._recovery: asyncio.Timeout | None = None
-        self.stopping = False
-        self.gateway = self._gateway_to(exchange)
+        self._serve(exchange)
 
     async def run(self) -> None:
-        """Until `stop`. Raises Failure if the journal does."""
+        """Runs until `stop`. Raises Failure if the journal does."""
         while not self.stopping or self.gateway.sessions or self._jobs:
             if self._jobs or self.gateway.has_work():
                 await asyncio.sleep(0)  # lets the sockets be read and written
             else:
-                self._asleep = self._loop.create_future()
-                await self._asleep
+                await self._sleep()
             try:
-                await self._run_batch()
+                if self._jobs:
+                    await self._run_jobs()
+                began_s = time.perf_counter()
+                await self._finish(self.gateway.serve(self._clock.now_us()), began_s)
             except Deposed as deposed:
                 await self._start_over(deposed)
-
-    def recovering(self) -> bool:
-        """Whether it turns every client away, until the journal is open again."""
-        return self._recovery is not None
 
     def wake(self) -> None:
         asleep, self._asleep = self._asleep, None
@@ -87,21 +92,35 @@ class Sequencer:
             asleep.set_result(None)
 
     def call(self, job: Callable[[Gateway], T]) -> asyncio.Future[T]:
-        """Run `job` at the end of a batch. Its result is out once that batch is durable.
-
-        If it raises Deposed, so does the batch.
-        """
+        """Run `job` between two batches. If it raises Deposed, the exchange is recovered anew."""
         result: asyncio.Future[T] = self._loop.create_future()
         self._jobs.append((job, result))
         self.wake()
         return result
 
+    def between_batches(self, job: Callable[[], T]) -> asyncio.Future[T]:
+        return self.call(lambda _: job())
+
     async def lead(self, takeover: bool = False) -> None:
         """Begin a new history, and take orders from here on."""
-        await self.call(partial(self._take_lead, takeover))
+        await self.between_batches(partial(self._take_lead, takeover))
 
-    def check_config(self, exchange: Exchange) -> None:
-        check_config(exchange, self._config, self._overrides.no_accounts)
+    def follow(self, leader: str) -> None:
+        """Send whoever would change the exchange to this address, which is empty if none leads."""
+        check_accounts(self.gateway.exchange, self._config, self._overrides.no_accounts)
+        advice = "send it there" if leader else "none is known; try again shortly"
+        refusal = Rejected("not-leader", f"leader={leader} this is a standby; {advice}")
+        self.leading, self.leader, self.gateway.exchange.read_only = False, leader, refusal
+
+    def end_account_sessions(self) -> None:
+        self.gateway.end_account_sessions()
+
+    def recovering(self) -> bool:
+        """Whether it turns every client away, until the journal is open again."""
+        return self._recovery is not None
+
+    def check_config(self) -> None:
+        check_config(self.gateway.exchange, self._config, self._overrides.no_accounts)
 
     def stop(self) -> None:
         """End every session. Lines that have not had their turn get no answer."""
@@ -112,57 +131,69 @@ class Sequencer:
             self.gateway.hang_up(session)
         self.wake()
 
-    async def _run_batch(self) -> None:
-        gateway = self.gateway
-        began = time.perf_counter()
-        gateway.serve(self._clock_us())
+    async def _sleep(self) -> None:
+        self._asleep = self._loop.create_future()
+        await self._asleep
+
+    async def _run_jobs(self) -> None:
+        """They are a batch of their own, so they see only what is durable."""
+        gateway, began_s = self.gateway, time.perf_counter()
+        gateway.exchange.begin_batch(self._clock.now_us())
         jobs, self._jobs = self._jobs, []
-        outcomes = [_outcome(job, gateway) for job, _ in jobs] if jobs else []
-        batch = gateway.exchange.take_batch() or self._journal.heartbeat()
-        ran = committed = time.perf_counter()
+        outcomes = [_outcome(job, gateway) for job, _ in jobs]
         try:
             for outcome in outcomes:
                 if isinstance(outcome, Deposed):
                     raise outcome
-            if batch is not None:
-                await self._journal.commit(batch)
-                committed = time.perf_counter()
+            await self._finish(gateway.exchange.take_batch(), began_s)
         except (Deposed, Failure) as refusal:
             _settle(jobs, [refusal] * len(jobs))
             raise
-        gateway.release()
-        if jobs:
-            _settle(jobs, outcomes)
-        if (due_us := gateway.timetable.due_us()) < self._alarm_us:
+        _settle(jobs, outcomes)
+
+    async def _finish(self, batch: Batch | None, began_s: float) -> None:
+        batch = batch or self._journal.heartbeat()
+        ran_s = committed_s = time.perf_counter()
+        if batch is not None:
+            await self._journal.commit(batch)
+            committed_s = time.perf_counter()
+        self.gateway.release()
+        if (due_us := self.gateway.timers.due_us()) < self._alarm_us:
             self._set_alarm(due_us)
         if self.observe is not None:
-            self.observe(ran - began, committed - ran)
+            self.observe(ran_s - began_s, committed_s - ran_s)
 
-    def _take_lead(self, takeover: bool, gateway: Gateway) -> None:
-        exchange = gateway.exchange
-        self.check_config(exchange)
-        gateway.end_account_sessions()
-        gateway.desk.leading = True
+    def _serve(self, exchange: Exchange) -> None:
+        archive = self._journal.archive
+        self.gateway = Gateway(exchange, self._config, archive, self._check_secret, self.wake)
+        self.check_config()  # a standby, too, refuses a wrong config
+        self.follow("")
+
+    def _take_lead(self, takeover: bool) -> None:
+        exchange = self.gateway.exchange
+        self.check_config()
+        self.gateway.end_account_sessions()
+        self.leading, self.leader, exchange.read_only = True, "", None
         exchange.recording = self._journal.keeps_records
         if self._overrides.reset_clock and not takeover:
-            exchange.reset_clock(gateway.desk.now_us)
-        gateway.desk.begin_change()
+            records.reset_clock(exchange, exchange.now_us)
+        exchange.begin_change()
         self._clock.not_before(exchange.engine.clock_us)
-        exchange.start(secrets.token_hex(8))
+        records.start(exchange, RULES_VERSION, secrets.token_hex(8))
         apply_config(exchange, self._config, takeover)
 
     async def _start_over(self, reason: Deposed) -> None:
         """Neither the engine nor its staged output counts any more, and no client may wait."""
         log.warning("closing every connection until the log is read again: %s", reason)
         spent = self.gateway
-        spent.desk.leading, spent.desk.leader = False, ""
+        self.follow("")
         self.drop_connections()
         spent.sessions.clear()
         turning_away = asyncio.create_task(self._keep_turning_away(spent, reason))
         try:
             with suppress(TimeoutError):
                 async with asyncio.timeout(0 if self.stopping else None) as self._recovery:
-                    self.gateway = self._gateway_to(await self._journal.open())
+                    self._serve(await self._journal.open())
                     spent.exchange.engine.close()
         finally:
             self._recovery = None
@@ -172,29 +203,18 @@ class Sequencer:
     async def _keep_turning_away(self, spent: Gateway, reason: Deposed) -> None:
         while True:
             self._turn_away(spent, reason)
-            self._asleep = self._loop.create_future()
-            await self._asleep
+            await self._sleep()
 
     def _turn_away(self, spent: Gateway, reason: Deposed) -> None:
         jobs, self._jobs = self._jobs, []
         _settle(jobs, [Deposed(*reason.args)] * len(jobs))
-        spent.turns.queue.clear()
-        while spent.sessions:
-            session = spent.sessions.pop()
-            session.ending = True
-            session.wire.send(_RECOVERING)
-            session.wire.finish()
-
-    def _gateway_to(self, exchange: Exchange) -> Gateway:
-        self.check_config(exchange)  # a standby, too, refuses a wrong config
-        archive = self._journal.archive
-        return Gateway(exchange, self._config, archive, self._check_secret, self.wake)
+        spent.turn_away(_RECOVERING)
 
     def _set_alarm(self, due_us: int) -> None:
         if self._alarm is not None:
             self._alarm.cancel()
         self._alarm_us = due_us
-        nap_s = min((due_us - self._clock_us()) / 1e6, _LONGEST_NAP_S)
+        nap_s = min((due_us - self._clock.now_us()) / 1e6, _LONGEST_NAP_S)
         self._alarm = self._loop.call_later(max(nap_s, 0.001), self._ring)
 
     def _ring(self) -> None:

@@ -10,10 +10,10 @@ from typing import Any, cast
 from tradepit_server.clock import Clock
 from tradepit_server.config import Config
 from tradepit_server.journal.journal import Journal
-from tradepit_server.net.authenticator import Doorman
+from tradepit_server.net.authenticator import Authenticator
 from tradepit_server.net.connection import Connection
 from tradepit_server.net.listening import BACKLOG
-from tradepit_server.net.pool import Connections
+from tradepit_server.net.pool import ConnectionPool
 from tradepit_server.sequencer import Overrides, Sequencer
 
 GOODBYE_S = 5  # how long a stopping server waits for clients to read what they are owed
@@ -22,12 +22,14 @@ GOODBYE_S = 5  # how long a stopping server waits for clients to read what they 
 class Server:
     """Made by `running`."""
 
-    def __init__(self, sequencer: Sequencer, journal: Journal, config: Config, doorman: Doorman):
+    def __init__(
+        self, sequencer: Sequencer, journal: Journal, config: Config, authenticator: Authenticator
+    ):
         self.config = config
         self.journal = journal
-        self.doorman = doorman
+        self.authenticator = authenticator
         self.sequencer = sequencer
-        self.connections = Connections(sequencer, config.limits)
+        self.connections = ConnectionPool(config.limits)
         sequencer.drop_connections = self.connections.abort
         self._listeners: list[asyncio.Server] = []
         self._failed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -36,7 +38,7 @@ class Server:
 
     def connection(self) -> asyncio.Protocol:
         """A protocol for a new client's transport."""
-        return cast(asyncio.Protocol, Connection(self.connections))
+        return cast(asyncio.Protocol, Connection(self.sequencer.gateway, self.connections))
 
     async def listen(self, sockets: list[socket.socket], tls: ssl.SSLContext | None = None) -> None:
         loop = asyncio.get_running_loop()
@@ -63,12 +65,16 @@ class Server:
         self.sequencer.stop()
         await self.until(asyncio.shield(self._sequencing))
         await self.journal.resign()
-        await self.connections.close(GOODBYE_S)
+        try:
+            if self.connections.open:
+                await asyncio.wait_for(self.connections.none_open.wait(), GOODBYE_S)
+        except TimeoutError:
+            self.connections.abort()
 
     async def abort(self) -> None:
         self._stop_listening()
         self.connections.abort()
-        self.doorman.close()
+        self.authenticator.close()
         for task in (self._journaling, self._sequencing):
             task.cancel()
         await asyncio.gather(self._journaling, self._sequencing, return_exceptions=True)
@@ -95,14 +101,19 @@ async def running(
     """A recovered exchange that is ready for `listen`. Leaving the block stops it cleanly."""
     clean = False
     try:
-        doorman = Doorman(config.account)
+        authenticator = Authenticator(config.account)
         sequencer = Sequencer(
-            await journal.open(), journal, config, doorman.check_then, clock or Clock(), overrides
+            await journal.open(),
+            journal,
+            config,
+            authenticator.check_then,
+            clock or Clock(),
+            overrides,
         )
-        server = Server(sequencer, journal, config, doorman)
+        server = Server(sequencer, journal, config, authenticator)
         try:
             await server.until(journal.start(sequencer))
-            sequencer.check_config(sequencer.gateway.exchange)  # raises for a standby too
+            sequencer.check_config()  # raises for a standby too
             yield server
             await server.stop()
             clean = True

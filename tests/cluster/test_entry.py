@@ -1,7 +1,7 @@
 import pytest
 
 from tradepit_server.cluster.entry import Note, make_entry, read_entry
-from tradepit_server.exchange.records import BadRecord
+from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.journal.frame import Link
 
 # As the first release stores it. Every later one must read it.

@@ -5,13 +5,14 @@ from librt.strings import BytesWriter
 from tests.reference import Listing, Report
 from tradepit_protocol import commands, reports
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.instruments import AUCTION, HALTED, OPEN, PHASE_NAMES, Instrument
+from tradepit_protocol.listings import ADDED, REMOVED
 from tradepit_protocol.numbers import price_text, quantity_text
 from tradepit_protocol.parser import Parser
 from tradepit_server.engine.auction import auction_price
-from tradepit_server.engine.book import AUCTION, HALTED, OPEN, PHASE_NAMES
 from tradepit_server.engine.engine import Engine
-from tradepit_server.engine.listener import ADDED, REMOVED, Listener
+from tradepit_server.engine.listener import Listener
+from tradepit_server.engine.owner import Owner
 
 APPLES = Listing()
 PHASES = {"HALT": HALTED, "AUCTION": AUCTION, "OPEN": OPEN}
@@ -36,7 +37,7 @@ class Recorder(Listener):
 
     def __init__(self):
         self.reports = []
-        self.sender = None
+        self.names = {}  # by owner's id
         self.open = {}  # quantity by id
         self.visible = {}  # (symbol, buy, price, quantity) by id, in order of arrival
         self.seqs = {}
@@ -44,7 +45,7 @@ class Recorder(Listener):
     def tell(self, owners, write, *values):
         out = BytesWriter()
         write(out, *values)
-        names = frozenset(owner.inbox for owner in owners)
+        names = frozenset(self.names[owner.id] for owner in owners)
         self.reports.append(Report(out.getvalue().decode().removesuffix("\n"), names))
 
     def accepted(self, order):
@@ -59,14 +60,14 @@ class Recorder(Listener):
         values = (trade_id, maker.side.buy, maker.id, taker.id, quantity, price)
         self.tell([maker.owner, taker.owner], reports.write_trade, *values, instrument_of(maker))
 
-    def cancelled(self, order):
+    def cancelled(self, sender, order):
         assert self.open.pop(order.id) == order.quantity
-        self.tell([order.owner, self.sender], reports.write_cancelled, order.id)
+        self.tell([order.owner, sender], reports.write_cancelled, order.id)
 
-    def amended(self, order, quantity, price):
+    def amended(self, sender, order, quantity, price):
         self.open[order.id] = quantity
         values = (order.id, quantity, price, instrument_of(order))
-        self.tell([order.owner, self.sender], reports.write_amended, *values)
+        self.tell([order.owner, sender], reports.write_amended, *values)
 
     def dropped(self, order, reason):
         assert self.open.pop(order.id) == order.quantity
@@ -108,7 +109,7 @@ class Driver:
             self.engine.add_instrument(instrument).watched = True
 
     def send(self, name, line):
-        owner = self.recorder.sender = self.owner(name)
+        owner, self.sender = self.owner(name), name
         self.parser.command.connection = self.connections.get(name, 0)
         self.parser.feed(line.encode() + b"\n")
         try:
@@ -135,8 +136,9 @@ class Driver:
 
     def owner(self, name):
         if name not in self.owners:
-            self.owners[name] = self.engine.join(name if name in self.accounts else "")
-            self.owners[name].inbox = name
+            self.owners[name] = owner = Owner(name if name in self.accounts else "")
+            self.engine.join(owner)
+            self.recorder.names[owner.id] = name
         return self.owners[name]
 
     def book(self, symbol=None):
@@ -164,7 +166,7 @@ class Driver:
         return taken
 
     def _answer(self, line):
-        self.recorder.reports.append(Report(line, frozenset([self.recorder.sender.inbox])))
+        self.recorder.reports.append(Report(line, frozenset([self.sender])))
 
     def _obey(self, owner, command):
         if command.kind == commands.ORDER:
@@ -177,10 +179,10 @@ class Driver:
         elif (order := self._target(owner, command)) is None:
             self._answer("I,not-open" if command.kind == commands.CANCEL else "R,unknown-order")
         elif command.kind == commands.CANCEL:
-            self.engine.cancel(order)
+            self.engine.cancel(owner, order)
         else:
             command.scale(instrument_of(order))
-            self.engine.amend(order, command.quantity, command.price, command.expected)
+            self.engine.amend(owner, order, command.quantity, command.price, command.expected)
 
     def _target(self, owner, command):
         if not command.by_id:

@@ -101,13 +101,13 @@ def later_slices(order):
 def check_owners(real, reference):
     market = reference.market
     assert real.recorder.open == {order.id: order.quantity for order in market.orders}
-    assert real.engine.register.slices == sum(map(later_slices, market.orders))
+    assert real.engine.open_orders.slices == sum(map(later_slices, market.orders))
     net, cash = Counter(), Counter()
     for name, owner in real.owners.items():
         orders = reference.orders(name)
         assert [(o.id, o.quantity) for o in owner.orders()] == [(o.id, o.quantity) for o in orders]
         is_kept = name not in reference.left or bool(orders)
-        assert (owner.id in real.engine.register.owners) == is_kept
+        assert (owner.id in real.engine.open_orders.owners) == is_kept
         for symbol, book in reference.books.items():
             key = (name, symbol)
             held = (market.net[key], market.cash[key])

@@ -14,7 +14,8 @@ from tradepit_server.engine.stops import Stops
 from tradepit_server.engine.table import OrderTable
 
 BOOK = Book(Instrument())
-OWNERS = [Owner(n, "") for n in (1, 2, 3)]
+OWNERS = [Owner() for _ in range(3)]
+OWNERS[0].id, OWNERS[1].id, OWNERS[2].id = 1, 2, 3
 
 
 def new_order(order_id, ref=0, owner=OWNERS[0]):

@@ -15,7 +15,7 @@ from tests.reference import config_text
 from tests.server.rig import Rig
 from tradepit_server.cli.main import main
 from tradepit_server.exchange import envelope, snapshot
-from tradepit_server.exchange.records import BadRecord
+from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.replay import replay
 from tradepit_server.journal import frame
 from tradepit_server.journal.folder import Folder

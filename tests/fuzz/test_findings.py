@@ -3,8 +3,8 @@
 import pytest
 
 from tests.fuzz.targets import TARGETS, forged
-from tradepit_server.exchange import records, snapshot
-from tradepit_server.exchange.records import BadRecord
+from tradepit_server.exchange import snapshot
+from tradepit_server.exchange.encoding import JOIN, SENDER, BadRecord
 from tradepit_server.exchange.replay import replay
 
 
@@ -18,8 +18,9 @@ def test_a_target_takes_its_seeds(name):
 
 def test_a_disconnect_with_no_guard_before_it_leaves_a_state_that_can_be_stored():
     exchange = snapshot.new_exchange()
-    replay(exchange, bytes([records.JOIN, 1, ord("a"), records.SENDER, 1, records.DISCONNECT]), 0)
-    assert snapshot.restore(snapshot.take(exchange)).account("a").guards == 0
+    disconnect = 12
+    replay(exchange, bytes([JOIN, 1, ord("a"), SENDER, 1, disconnect]), 0)
+    assert snapshot.restore(snapshot.take(exchange)).account("a").cancel_on_disconnect == 0
 
 
 def test_a_waiting_stop_with_no_terms_is_damage():

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 from tests.reference import LISTINGS, Flow, Reference
 from tradepit_server.clock import Clock
 from tradepit_server.config import read_config
-from tradepit_server.gateway.session import Wire
+from tradepit_server.gateway.session import Endpoint
 from tradepit_server.journal.file_journal import FileJournal
 from tradepit_server.sequencer import Overrides, Sequencer
 
@@ -17,7 +17,7 @@ OWNERS = (*ACCOUNTS, "guest1", "guest2")
 DAWN_US = 1_800_000_000_000_000
 
 
-class Ear(Wire):
+class Ear(Endpoint):
     def __init__(self):
         self.heard = bytearray()
         self.on_send = lambda: None
@@ -45,7 +45,7 @@ class Caller:
         """All that arrives before the answer to a PING that follows the lines."""
         self.say(*lines, "PING,asked")
         while b"PONG,asked\n" not in self.ear.heard:
-            assert not self.session.closed, self.ear.lines()
+            assert self.session in self.gateway.sessions, self.ear.lines()
             await asyncio.sleep(0)
         lines = self.ear.lines()
         self.ear.heard.clear()

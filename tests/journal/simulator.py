@@ -116,8 +116,8 @@ class Story:
         del self.states[place + 1 :]
         self.told = self.owed = self.states.index(state)  # a query would now show it
         for account, reports in self.reports.items():
-            inbox = self.exchange.accounts.get(account)
-            del reports[inbox.reports if inbox else 0 :]
+            known = self.exchange.accounts.get(account)
+            del reports[known.reports if known else 0 :]
             all_kept = journal.archive.first(account) == 1
             assert all_kept or self.config.retention_days, "a report is lost"
 

@@ -95,6 +95,6 @@ async def test_a_start_under_a_wrong_clock_removes_nothing_and_has_a_way_back():
         await ann.ask("LOGIN,ann", "SUB,time")
         machine.true_us += 60 * SECOND_US
         assert await ann.ask() == [f"@,{time_text(machine.true_us)}", "D,3,1,expired"]
-        assert len(server.exchange.feed.tapes[0].series[0].candles) == 1
+        assert len(server.exchange.publisher.channels[0].tape.series[0].candles) == 1
         await let_the_journal_work(server)
     assert trades_in(disk) == 2

@@ -7,7 +7,7 @@ import pytest
 from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.floor import DAWN_US, exchange_on
 from tradepit_protocol.errors import Failure
-from tradepit_server.exchange import envelope, records
+from tradepit_server.exchange import encoding, envelope
 from tradepit_server.journal import frame
 from tradepit_server.journal.files import Damage
 from tradepit_server.journal.folder import Folder
@@ -16,6 +16,8 @@ from tradepit_server.journal.recovery import verify
 from tradepit_server.journal.repair import repair
 
 FIRST = "000000000001.journal"
+
+START = 1  # the kind of record
 
 
 async def traded(stops, sync="always", disk=None):
@@ -178,9 +180,9 @@ async def test_a_newer_format_is_refused_and_never_repaired(monkeypatch):
 @pytest.mark.parametrize(
     ("digest", "recorded", "version", "fault"),
     [
-        (7, [records.TIME, 1], 1, "its replay gives other reports than the first time; restore"),
-        (0, [records.SENDER, 1, records.CANCEL, 99], 1, "a command names an order that is not"),
-        (0, [records.START, 99, 0], 1, "it was matched by newer rules; upgrade"),
+        (7, [encoding.TIME, 1], 1, "its replay gives other reports than the first time; restore"),
+        (0, [encoding.SENDER, 1, encoding.CANCEL, 99], 1, "a command names an order that is not"),
+        (0, [START, 99, 0], 1, "it was matched by newer rules; upgrade"),
         (0, [99], 1, "it has a record of the unknown kind 99; upgrade"),
         (0, [], 3, "it has format 3"),
     ],

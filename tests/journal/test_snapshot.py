@@ -6,14 +6,14 @@ from tests.journal.floor import ACCOUNTS, DAWN_US, OWNERS, Caller, script
 from tests.reference import config_text
 from tradepit_server.config import Config, read_config
 from tradepit_server.engine.book import Book, Side
+from tradepit_server.engine.engine import RULES_VERSION
 from tradepit_server.engine.level import Level
 from tradepit_server.engine.order import Order
 from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.stops import StopGroup
-from tradepit_server.exchange import snapshot
-from tradepit_server.exchange.account import inbox_of
+from tradepit_server.exchange import records, snapshot
 from tradepit_server.exchange.archive import MemoryArchive
-from tradepit_server.exchange.records import BadRecord, RecordReader, RecordWriter
+from tradepit_server.exchange.encoding import BadRecord, RecordReader, RecordWriter
 from tradepit_server.exchange.replay import replay
 from tradepit_server.gateway.gateway import Gateway
 
@@ -22,21 +22,21 @@ class Live:
     def __init__(self):
         self.exchange = exchange = snapshot.new_exchange()
         self.gateway = Gateway(exchange, Config(), MemoryArchive(0), None, lambda: None)
-        self.gateway.desk.leading = exchange.recording = True
-        exchange.start("first")
+        exchange.recording = True
+        records.start(exchange, RULES_VERSION, "first")
         for instrument in read_config(config_text()).instruments():
-            exchange.add_instrument(instrument)
+            records.list_instrument(exchange, instrument)
         self.callers = {owner: Caller(self.gateway) for owner in OWNERS}
         self.callers["ann"].say("LOGIN,ann,cancel-on-disconnect")
         self.callers["bob"].say("LOGIN,bob")
 
     def run(self, now_us, owner, line):
         self.callers[owner].say(line)
+        batches = []
         while self.gateway.has_work():
-            self.gateway.serve(now_us)
-        batch = self.exchange.take_batch()
-        self.gateway.release()
-        return batch
+            batches.append(self.gateway.serve(now_us))
+            self.gateway.release()
+        return list(filter(None, batches))
 
 
 def fields(value):
@@ -57,21 +57,23 @@ def fields(value):
 
 
 NAMED_BY = {Order: "id", Owner: "id", Side: "buy", Book: "seq", Level: "visible", StopGroup: "peak"}
-REBUILT = {"next_by_id", "next_by_ref", "inbox", "ladder", "opposite", "stops", "watched"}
+REBUILT = {"next_by_id", "next_by_ref", "ladder", "opposite", "stops", "watched"}
+REBUILT |= {"logins", "outboxes", "only_outbox", "batch_reports", "batch_first"}
 
 
 def state(exchange):
     engine = exchange.engine
-    owners = list(engine.register.owners.values())
+    owners = list(engine.open_orders.owners.values())
     return {
         "counters": (engine.clock_us, engine.last_order_id, engine.last_owner_id),
         "matcher": fields(engine.matcher),
-        "expiry": engine.register.next_expiry_us,
+        "expiry": engine.open_orders.next_expiry_us,
         "books": fields([[book, book.bids, book.asks] for book in engine.books]),
         "owners": fields(owners),
         "orders": fields([owner.orders() for owner in owners]),
-        "inboxes": [(inbox_of(owner).reports, inbox_of(owner).guards) for owner in owners],
-        "tapes": fields([[tape.recent(), tape.series] for tape in exchange.feed.tapes]),
+        "tapes": fields(
+            [[each.tape.recent(), each.tape.series] for each in exchange.publisher.channels]
+        ),
         "histories": fields(exchange.histories),
     }
 
@@ -80,7 +82,7 @@ def state(exchange):
 def test_snapshots_and_the_records_alone_reach_the_live_state(seed):
     live, replayed, restored = Live(), snapshot.new_exchange(), snapshot.new_exchange()
     for count, command in enumerate(script(seed, 400)):
-        if batch := live.run(*command):
+        for batch in live.run(*command):
             for copy in (replayed, restored):
                 again = replay(copy, batch.records, batch.digest)
                 assert again.reports == batch.reports
@@ -100,7 +102,7 @@ def test_the_largest_values_come_back():
         live.run(DAWN_US, "bob", f"O,,S,WHEAT,{most - 1},{most}")
         live.run(DAWN_US, "bob", "MATCH,WHEAT")
     restored = snapshot.restore(snapshot.take(live.exchange))
-    assert restored.accounts["ann"].owner.position(2).cash == -12 * (most - 1) * most
+    assert restored.accounts["ann"].position(2).cash == -12 * (most - 1) * most
     assert state(restored) == state(live.exchange)
 
 

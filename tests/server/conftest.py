@@ -22,6 +22,6 @@ def rig():
 @pytest.fixture
 def quick_secrets(monkeypatch):
     """In this process, SECRET opens every account without an scrypt, and a failure waits less."""
-    doorman = "tradepit_server.net.authenticator"
-    monkeypatch.setattr(f"{doorman}.matches", lambda *pair: pair == (SECRET, NO_HASH))
-    monkeypatch.setattr(f"{doorman}.FAILURE_DELAY_S", 0.01)
+    authenticator = "tradepit_server.net.authenticator"
+    monkeypatch.setattr(f"{authenticator}.matches", lambda *pair: pair == (SECRET, NO_HASH))
+    monkeypatch.setattr(f"{authenticator}.FAILURE_DELAY_S", 0.01)

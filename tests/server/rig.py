@@ -3,9 +3,11 @@
 from tests.server.helpers import SECRET
 from tradepit_protocol.instruments import Instrument
 from tradepit_server.config import read_config
+from tradepit_server.engine.engine import RULES_VERSION
+from tradepit_server.exchange import records
 from tradepit_server.exchange.archive import MemoryArchive
 from tradepit_server.gateway.gateway import Gateway
-from tradepit_server.gateway.session import Wire
+from tradepit_server.gateway.session import Endpoint
 from tradepit_server.journal.journal import new_exchange
 
 START_US = 1_800_000_000 * 10**6  # 2027-01-15T08:00:00Z
@@ -18,20 +20,18 @@ class Rig:
         self.verdicts = []  # logins that wait for `decide`
         self._archive = MemoryArchive(config.limits.max_resend_bytes)
         self.gateway = Gateway(exchange, config, self._archive, self._check_secret, lambda: None)
-        self.gateway.desk.leading = True
         exchange.advance(START_US)
-        exchange.start("h1")
+        records.start(exchange, RULES_VERSION, "h1")
         for instrument in config.instruments() or [Instrument()]:
-            exchange.add_instrument(instrument)
+            exchange.add_book(instrument)
         self.batch()
 
     def connect(self):
         return Client(self)
 
     def batch(self):
-        self.gateway.serve(self.now_us)
-        if batch := self.gateway.exchange.take_batch():
-            self._archive.add(batch)
+        if batch := self.gateway.serve(self.now_us):
+            self._archive.add(batch.reports)
         self.gateway.release()
 
     def decide(self):
@@ -46,10 +46,10 @@ class Rig:
             self.batch()
 
     def _check_secret(self, name, secret, address, decided):
-        self.verdicts.append((decided, secret == SECRET and name in self.gateway.permits))
+        self.verdicts.append((decided, secret == SECRET and name in self.gateway.permissions.roles))
 
 
-class Client(Wire):
+class Client(Endpoint):
     def __init__(self, rig):
         self.rig = rig
         self.received = []

@@ -8,6 +8,7 @@ import pytest
 from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.floor import DAWN_US, exchange_on
 from tests.server.helpers import FRUIT, SECRET, account, log_in, tell
+from tradepit_protocol.errors import Rejected
 from tradepit_server.exchange import snapshot
 
 either_end = pytest.mark.parametrize("crash", [False, True], ids=["snapshot", "replay"])
@@ -114,7 +115,7 @@ def test_a_standby_checks_logins_and_roles_answers_queries_and_changes_nothing(r
     exchange = rig(FRUIT + account("boss", "admin") + account("vic", "viewer"))
     boss = log_in(exchange, "boss")
     boss.ask("O,1,B,1,9")
-    exchange.gateway.desk.leading = False
+    exchange.gateway.exchange.read_only = Rejected("not-leader", "leader= this is a standby")
     before = snapshot.take(exchange.gateway.exchange)
     changes = ["buy 1 9", "C,1", "M,1,2,9", "C,ALL", "LIST,FIGS"]
     changes += [f"{word},APPLES" for word in ("HALT", "AUCTION", "OPEN", "MATCH")]

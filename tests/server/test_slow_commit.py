@@ -88,7 +88,7 @@ async def test_no_answer_query_market_data_resend_or_close_comes_before_the_comm
 async def test_a_peer_that_resets_unseen_before_its_goodbye_harms_nobody():
     async with slow_exchange() as exchange:
         peer, other = await exchange.connect("LOGIN,ann"), await exchange.connect()
-        (connection,) = (c for c in exchange.server.connections.open if c.session.inbox.name)
+        (connection,) = (c for c in exchange.server.connections.open if c.session.account.name)
 
         def end_both_sides(gateway):
             connection.hang_up()

@@ -5,6 +5,7 @@ import random
 import pytest
 
 from tests.server.helpers import FRUIT, SECRET, account, brief, log_in
+from tradepit_server.gateway.session import LOGGING_IN, OPEN
 
 
 def test_a_flood_does_not_keep_another_client_waiting_for_a_second_batch(rig):
@@ -102,13 +103,13 @@ LINES = [
 def act(exchange, peer, chance):
     gateway, session = exchange.gateway, peer.session
     match chance.choices(["line", "noise", "cut", "end", "hang up", "stall"], [20, 8, 1, 1, 1, 2]):
-        case ["line"] if not session.input_ended:
+        case ["line"] if session.state in (OPEN, LOGGING_IN):
             peer.type(chance.choice(LINES))
-        case ["noise"] if not session.input_ended:
+        case ["noise"] if session.state in (OPEN, LOGGING_IN):
             peer.type(
                 chance.choice(", ").join(chance.choices(WORDS.split(), k=chance.randint(1, 4)))
             )
-        case ["cut"] if not session.input_ended:
+        case ["cut"] if session.state in (OPEN, LOGGING_IN):
             session.parser.feed(chance.choice(LINES).encode())
             gateway.end_input(session)
         case ["end"]:
@@ -141,9 +142,9 @@ def test_any_order_of_events_leaves_nothing_behind(rig, seed):
 
     assert all(peer.finished for peer in peers)
     assert not gateway.sessions and not gateway.logins.stalled
-    market, engine = gateway.exchange.feed.market, gateway.exchange.engine
+    market, engine = gateway.exchange.publisher, gateway.exchange.engine
     assert market.trade_listeners == 0 and not any(book.watched for book in engine.books)
-    for inbox in gateway.exchange.accounts.values():
-        assert (inbox.logins, inbox.guards, inbox.outboxes) == (0, 0, []) and inbox.owner
-    for owner in engine.register.owners.values():
+    for known in gateway.exchange.accounts.values():
+        assert (known.logins, known.cancel_on_disconnect, known.outboxes) == (0, 0, []) and known.id
+    for owner in engine.open_orders.owners.values():
         assert not owner.guest or (owner.left and owner.open_orders)

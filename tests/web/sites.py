@@ -123,6 +123,7 @@ async def _serve(config, ready, stop):
                 port=tcp.getsockname()[1],
                 http_port=web.getsockname()[1],
                 journal=journal,
+                sequencer=server.sequencer,
                 call=lambda job: asyncio.run_coroutine_threadsafe(call(job), loop).result(),
             )
         )
@@ -130,8 +131,4 @@ async def _serve(config, ready, stop):
 
 
 def stand_by(site, leader):
-    def step_down(gateway):
-        gateway.desk.leading = False
-        gateway.desk.leader = leader
-
-    site.call(step_down)
+    site.call(lambda gateway: site.sequencer.follow(leader))

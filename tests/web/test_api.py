@@ -10,7 +10,7 @@ from tradepit_protocol.times import read_time
 from tradepit_server.config import Config
 from tradepit_server.journal.journal import NoJournal
 from tradepit_server.marketdata.candles import Bar, bars, last_day
-from tradepit_server.marketdata.tape import KEPT, Tape, Trade
+from tradepit_server.marketdata.tape import KEPT, Tape, TapeEntry
 from tradepit_server.sequencer import Sequencer
 from tradepit_server.server import running
 from tradepit_server.web import reader
@@ -164,7 +164,7 @@ async def test_a_crowd_of_readers_is_spread_over_batches(monkeypatch):
 def tape_of(trades):
     tape = Tape()
     for number, (time_us, price, quantity) in enumerate(trades):
-        tape.add(Trade(number, time_us, 0, True, 1, 2, quantity, price))
+        tape.add(TapeEntry(number, time_us, 0, True, 1, 2, quantity, price))
     return tape
 
 

@@ -2,7 +2,7 @@ import re
 import socket
 
 from tests.web.sites import SECRET, accounts, basic, get
-from tradepit_server.net import authenticator as doorman
+from tradepit_server.net import authenticator
 
 PRIVATE = ["/api/symbols", "/api/book", "/api/trades", "/api/candles", "/metrics"]
 ROUTES = ["/", "/page/main.js", "/health", "/ws", *PRIVATE]
@@ -61,7 +61,7 @@ def test_a_foreign_origin_is_refused(start_site):
 
 
 def test_with_accounts_no_market_data_is_served_without_a_login(start_site, monkeypatch, caplog):
-    monkeypatch.setattr(doorman, "FAILURE_DELAY_S", 0)
+    monkeypatch.setattr(authenticator, "FAILURE_DELAY_S", 0)
     site = start_site(accounts())
     for route in PRIVATE:
         refused = get(site, route + "?symbol=PEARS")

@@ -225,7 +225,7 @@ def test_a_standby_that_cannot_resume_is_shown_all_the_same(site, visit):
 
 def test_a_flood_ends_the_subscription_until_it_is_calm(site, visit):
     def subscribed():
-        return site.call(lambda gateway: bool(gateway.exchange.feed.market.channels[0].book_views))
+        return site.call(lambda gateway: bool(gateway.exchange.publisher.channels[0].book_views))
 
     screen, peer = visit(site), site.connect()
     while not subscribed():

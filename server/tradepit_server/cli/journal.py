@@ -50,7 +50,7 @@ def _summary(folder: Folder) -> Iterator[str]:
     yield f"sound: {batches}, as of {time_text(engine.clock_us)}"
     yield (
         f"orders: {engine.last_order_id}, trades: {engine.matcher.last_trade_id}, "
-        f"open orders: {engine.register.ids.count}"
+        f"open orders: {engine.open_orders.count()}"
     )
     if last.torn_bytes:
         yield f"{last.name} has a torn tail of {last.torn_bytes} bytes, which a start sets aside"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from tradepit_server.exchange.records import BadRecord
+from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.journal import frame
 from tradepit_server.journal.frame import Link
 

@@ -16,8 +16,7 @@ from tradepit_server.cluster.streams import Names
 from tradepit_server.config import Config
 from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.journal.frame import ORIGIN
-from tradepit_server.journal.journal import Deposed, Journal
-from tradepit_server.sequencer import Sequencer
+from tradepit_server.journal.journal import Deposed, Journal, Sequencing
 
 logger = logging.getLogger("tradepit")
 
@@ -46,10 +45,10 @@ class ClusterJournal(Journal):
         self._opened.put_nowait(replica)
         return replica.exchange
 
-    async def start(self, sequencer: Sequencer) -> None:
+    async def start(self, sequencer: Sequencing) -> None:
         await self._ready.wait()
 
-    async def run(self, sequencer: Sequencer) -> None:
+    async def run(self, sequencer: Sequencing) -> None:
         while True:
             replica = await self._opened.get()
             with suppress(Deposed):  # the sequencer has it too, and opens the journal again
@@ -78,7 +77,7 @@ class ClusterJournal(Journal):
         copies = f"{replicas} replicas" if replicas > 1 else "one replica, so NATS has no spare"
         return f"the exchange is kept in the NATS stream {self._log.names.stream}, with {copies}"
 
-    async def _lead(self, sequencer: Sequencer, replica: Replica) -> None:
+    async def _lead(self, sequencer: Sequencing, replica: Replica) -> None:
         leader = Leader(self._log, self._bucket, replica, sequencer, self._snapshot_every_bytes)
         self._leader = leader
         await sequencer.lead(takeover=self._ready.is_set())

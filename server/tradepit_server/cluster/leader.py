@@ -23,8 +23,7 @@ from tradepit_server.cluster.timing import (
 )
 from tradepit_server.exchange.exchange import Batch
 from tradepit_server.journal.frame import Link
-from tradepit_server.journal.journal import Deposed
-from tradepit_server.sequencer import Sequencer
+from tradepit_server.journal.journal import Deposed, Sequencing
 
 logger = logging.getLogger("tradepit")
 
@@ -40,7 +39,7 @@ class Leader:
         log: Log,
         bucket: Bucket,
         replica: Replica,
-        sequencer: Sequencer,
+        sequencer: Sequencing,
         snapshot_every_bytes: int,
     ) -> None:
         self._log = log
@@ -58,7 +57,7 @@ class Leader:
         try:
             while not self._deposed:
                 if self.heartbeat():
-                    await self._sequencer.call(lambda gateway: None)
+                    await self._sequencer.between_batches(lambda: None)
                 await asyncio.sleep(max(self._sent_s + HEARTBEAT_S - monotonic(), 0.001))
                 if self._keeping is not None and self._keeping.done():
                     self._keeping.result()
@@ -92,7 +91,7 @@ class Leader:
     async def _take_snapshot(self) -> None:
         """A long pause is announced, or each leader in turn would be replaced while taking it."""
         replica = self._replica
-        busy_s = int(replica.exchange.engine.register.ids.count) * _PACKING_S_PER_ORDER
+        busy_s = int(replica.exchange.engine.open_orders.count()) * _PACKING_S_PER_ORDER
         if busy_s > HEARTBEAT_S:
             await self._append(_NOTHING, replace(self._note, busy_s=busy_s))
         self._keeping = asyncio.create_task(self._keep(replica.tip, replica.pack()))

@@ -17,7 +17,7 @@ from tradepit_server.cluster.connection import MESSAGE_BYTES, Connection, Unavai
 from tradepit_server.cluster.entry import Entry, read_entry
 from tradepit_server.cluster.streams import Lost, Names
 from tradepit_server.cluster.timing import POLL_S, REQUEST_S, SLOWEST_BYTES_PER_S
-from tradepit_server.exchange.records import BadRecord
+from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.journal.frame import ORIGIN, Link
 
 FETCH_ENTRIES = 1000

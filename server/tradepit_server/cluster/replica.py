@@ -9,9 +9,9 @@ from tradepit_server.cluster.log import check_follows
 from tradepit_server.cluster.streams import Lost
 from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.archive import MemoryArchive
+from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.envelope import unwrap, wrap
 from tradepit_server.exchange.exchange import Batch, Exchange
-from tradepit_server.exchange.records import BadRecord
 from tradepit_server.exchange.replay import replay
 from tradepit_server.journal.frame import ORIGIN, Link
 
@@ -91,7 +91,7 @@ class Replica:
     def advance(self, entry: Entry, batch: Batch | None) -> None:
         """The entry is stored, and the exchange has run it."""
         if batch is not None:
-            self.archive.add(batch)
+            self.archive.add(batch.reports)
         if entry.note.snapshot != self.note.snapshot:
             self.bytes_since_snapshot = 0
         self.bytes_since_snapshot += len(entry.records) + _ENTRY_BYTES

@@ -13,9 +13,7 @@ from tradepit_server.cluster.replica import Replica
 from tradepit_server.cluster.streams import Lost
 from tradepit_server.cluster.tail import Tail
 from tradepit_server.cluster.timing import RETRY_S, SILENCE_S, STALLED_S
-from tradepit_server.gateway.gateway import Gateway
-from tradepit_server.journal.journal import Deposed
-from tradepit_server.sequencer import Sequencer
+from tradepit_server.journal.journal import Deposed, Sequencing
 
 logger = logging.getLogger("tradepit")
 
@@ -26,28 +24,29 @@ class Standby:
         self._replica = replica
         self._address = address
         self._ready = ready
+        self._leader = ""
         self._writer = secrets.token_hex(8)
         self._tail = Tail(log)
         self._grown_s = monotonic()
 
-    async def follow(self, sequencer: Sequencer) -> None:
+    async def follow(self, sequencer: Sequencing) -> None:
         """Returns once its own claim ends the log. Raises Deposed to be rebuilt."""
         try:
             while self._replica.note.writer != self._writer:
                 try:
                     await self._step(sequencer)
                 except Lost as lost:
-                    await sequencer.call(partial(_give_up, str(lost)))
+                    await sequencer.between_batches(partial(_give_up, str(lost)))
         finally:
             await self._tail.close()
 
-    async def _step(self, sequencer: Sequencer) -> None:
+    async def _step(self, sequencer: Sequencing) -> None:
         try:
             if found := await self._tail.read(self._replica.tip.number + 1):
-                await sequencer.call(partial(self._apply, found))
+                await sequencer.between_batches(partial(self._apply, found, sequencer))
                 self._grown_s = monotonic()
             if self._vacant() and not sequencer.stopping:
-                sequencer.gateway.desk.leader = ""
+                self._name_leader("", sequencer)
                 await self._claim()
         except Unavailable as fault:
             if self._log.connection.cut_off():
@@ -56,22 +55,26 @@ class Standby:
         if monotonic() - self._grown_s > STALLED_S + self._replica.note.busy_s:
             raise Lost(f"the log has not grown for {STALLED_S:g} s")
 
-    def _apply(self, found: list[Stored], gateway: Gateway) -> None:
+    def _apply(self, found: list[Stored], sequencer: Sequencing) -> None:
         replica = self._replica
         try:
             for stored in found:
                 entry = stored.entry()
                 if entry.note.history != replica.exchange.histories.current:
-                    gateway.end_account_sessions()
+                    sequencer.end_account_sessions()
                 replica.apply(entry)
         except Lost as lost:
             raise Deposed(str(lost)) from None
         leader = "" if replica.note.writer == self._writer else replica.note.leader
-        if leader and leader != gateway.desk.leader:
-            logger.info("standing by; %s leads", leader)
-        gateway.desk.leader = leader
+        self._name_leader(leader, sequencer)
         if leader and replica.exchange.engine.books:
             self._ready.set()
+
+    def _name_leader(self, leader: str, sequencer: Sequencing) -> None:
+        if leader and leader != self._leader:
+            logger.info("standing by; %s leads", leader)
+        self._leader = leader
+        sequencer.follow(leader)
 
     def _vacant(self) -> bool:
         note = self._replica.note
@@ -88,5 +91,5 @@ class Standby:
             await self._log.offer(make_entry(replica.tip, note))
 
 
-def _give_up(reason: str, gateway: Gateway) -> None:
+def _give_up(reason: str) -> None:
     raise Deposed(reason)

@@ -6,14 +6,13 @@ from typing import Self
 
 from msgspec.structs import replace
 
-from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.instruments import OPEN, Instrument
 from tradepit_protocol.values import REPORT_KINDS, Book, Event, Position, read_event, read_reject
-from tradepit_server.embed.configs import config_from
-from tradepit_server.engine.book import OPEN
+from tradepit_server.config import config_from
 from tradepit_server.exchange.archive import MemoryArchive
 from tradepit_server.exchange.snapshot import new_exchange
 from tradepit_server.gateway.gateway import Gateway
-from tradepit_server.gateway.session import Wire
+from tradepit_server.gateway.session import Endpoint
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -26,10 +25,9 @@ class Backtest:
         settings = replace(config_from(config), account=[])
         self._exchange = new_exchange()
         for instrument in settings.instruments() or [Instrument()]:
-            self._exchange.add_instrument(instrument)
+            self._exchange.add_book(instrument)
         self._now_us = _microseconds(start)
         self._gateway = Gateway(self._exchange, settings, MemoryArchive(0), _no_login, lambda: None)
-        self._gateway.desk.leading = True
         self._closed = False
         self._run()
         self._onlooker = self.trader()
@@ -64,18 +62,17 @@ class Backtest:
 
     def _next_change_us(self) -> int:
         """Batches with nothing to match are skipped: there may be years of them."""
-        engine, due_us = self._exchange.engine, self._gateway.timetable.due_us()
+        engine, due_us = self._exchange.engine, self._gateway.timers.due_us()
         timed = (book for book in engine.books if book.instrument.batch_interval_ms)
         if any(book.phase == OPEN and book.crossed() for book in timed):
             return due_us
-        return engine.register.next_expiry_us
+        return engine.open_orders.next_expiry_us
 
     def _run(self) -> None:
         if self._closed:
             raise RuntimeError("this backtest has ended")
         while True:
             self._gateway.serve(self._now_us)
-            self._exchange.take_batch()
             self._gateway.release()
             if not self._gateway.has_work():
                 return
@@ -87,8 +84,8 @@ class Trader:
     def __init__(self, gateway: Gateway, run: Callable[[], None]) -> None:
         self._gateway = gateway
         self._run = run
-        self._tray = _Tray()
-        self._session = gateway.open(self._tray)
+        self._received = _Received()
+        self._session = gateway.open(self._received)
 
     def send(self, line: str) -> list[Event]:
         """Run one command of the protocol, and return `events()`. A reject raises Rejected."""
@@ -98,7 +95,7 @@ class Trader:
     def events(self) -> list[Event]:
         """This trader's reports since the last `send` or `events`."""
         first_symbol = self._gateway.exchange.engine.books[0].instrument.symbol
-        reports, self._tray.reports = self._tray.reports, []
+        reports, self._received.reports = self._received.reports, []
         return [read_event(fields, first_symbol) for fields in reports]
 
     def positions(self) -> dict[str, Position]:
@@ -107,17 +104,17 @@ class Trader:
     def _ask(self, line: str, kind: str) -> list[list[str]]:
         if "\n" in line.rstrip():
             raise ValueError("send one line at a time")
-        self._tray.answers.clear()
+        self._received.answers.clear()
         self._session.parser.feed(line.rstrip().encode() + b"\n")
         self._gateway.attend(self._session)
         self._run()
-        for fields in self._tray.answers:
+        for fields in self._received.answers:
             if fields[0] == "R":
                 raise read_reject(fields)
-        return [fields for fields in self._tray.answers if fields[0] == kind]
+        return [fields for fields in self._received.answers if fields[0] == kind]
 
 
-class _Tray(Wire):
+class _Received(Endpoint):
     def __init__(self) -> None:
         self.reports: list[list[str]] = []
         self.answers: list[list[str]] = []

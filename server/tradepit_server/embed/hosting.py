@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 
-from tradepit_server.config import Config
-from tradepit_server.embed.configs import config_from
+from tradepit_server.config import Config, config_from
 from tradepit_server.journal.journal import NoJournal
 from tradepit_server.net.listening import bind
 from tradepit_server.server import running

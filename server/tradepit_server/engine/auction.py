@@ -3,7 +3,18 @@
 
 from mypy_extensions import i64
 
+from tradepit_protocol.instruments import AUCTION
 from tradepit_server.engine.book import Book
+from tradepit_server.engine.budget import WorkBudget
+
+
+def indicative_price(book: Book, budget: WorkBudget) -> i64:
+    """The price at which the book would open now, or 0 outside an auction."""
+    bid, ask = book.bids.ladder.best, book.asks.ladder.best
+    if book.phase != AUCTION or bid is None or ask is None:
+        return 0
+    budget.spent += max(0, min(book.open_orders, bid.price - ask.price))
+    return auction_price(book)
 
 
 def auction_price(book: Book, by_pressure: bool = True) -> i64:

@@ -8,16 +8,10 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import MARKET
-from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.instruments import OPEN, Instrument
 from tradepit_protocol.numbers import UNITS_LIMIT
 from tradepit_server.engine.ladder import Ladder
 from tradepit_server.engine.stops import Stops
-
-# Phases. The journal stores these values, so they never change.
-OPEN: Final = 0
-HALTED: Final = 1
-AUCTION: Final = 2
-PHASE_NAMES: Final = ("open", "halted", "auction")
 
 
 @final

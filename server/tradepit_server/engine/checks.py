@@ -19,8 +19,9 @@ from tradepit_protocol.commands import (
     price_word,
 )
 from tradepit_protocol.errors import Rejected
+from tradepit_protocol.instruments import HALTED
 from tradepit_protocol.numbers import quantity_text, to_units
-from tradepit_server.engine.book import HALTED, Book, Side
+from tradepit_server.engine.book import Book, Side
 from tradepit_server.engine.order import Order
 
 SIDE_LIMIT: Final = 8 * 10**18  # this and one more order still fit in an i64

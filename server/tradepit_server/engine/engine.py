@@ -7,14 +7,15 @@ from mypy_extensions import i64
 
 from tradepit_protocol.commands import ANY_INSTRUMENT, MARKET, NO_REF, Command, Terms
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.instruments import Instrument, Instruments
+from tradepit_protocol.instruments import OPEN, Instrument, Instruments
 from tradepit_protocol.reports import DISCONNECT, EXPIRED, SUSPENDED
 from tradepit_server.engine.auction import auction_price
-from tradepit_server.engine.book import OPEN, Book, Side
+from tradepit_server.engine.book import Book, Side
+from tradepit_server.engine.budget import WorkBudget
 from tradepit_server.engine.checks import check_amend, check_order, check_partner
 from tradepit_server.engine.listener import Listener
 from tradepit_server.engine.matcher import Matcher
-from tradepit_server.engine.open_orders import Register
+from tradepit_server.engine.open_orders import OpenOrders
 from tradepit_server.engine.order import Extras, Order
 from tradepit_server.engine.owner import Owner
 
@@ -27,7 +28,9 @@ _ON_REQUEST: Final = -1  # in place of a reason to drop an order
 class Engine:
     """`salt` keys the hash tables. It should be random, and has no effect on any report."""
 
-    def __init__(self, listener: Listener, salt: i64 = 0x1E3779B97F4A7C15) -> None:
+    def __init__(
+        self, listener: Listener, salt: i64 = 0x1E3779B97F4A7C15, budget: WorkBudget | None = None
+    ) -> None:
         self.instruments = Instruments()
         self.books: Final[list[Book]] = []
         self.rules_version: i64 = RULES_VERSION  # lower only while older records are replayed
@@ -35,9 +38,10 @@ class Engine:
         self.last_order_id: i64 = 0
         self.last_owner_id: i64 = 0
         self.listener: Final = listener
-        register = Register(salt)
-        self.register: Final = register
-        self.matcher: Final = Matcher(register, listener)
+        self.budget: Final = WorkBudget() if budget is None else budget
+        open_orders = OpenOrders(salt)
+        self.open_orders: Final = open_orders
+        self.matcher: Final = Matcher(open_orders, listener)
 
     def add_instrument(self, instrument: Instrument) -> Book:
         self.instruments.add(instrument)
@@ -48,31 +52,30 @@ class Engine:
     def use_rules(self, version: i64) -> None:
         """No snapshot of rules 1 says which orders have traded, so rules 2 begin as if none had."""
         if self.rules_version == 1:
-            for owner in self.register.owners.values():
+            for owner in self.open_orders.owners.values():
                 for order in owner.orders():
                     order.traded = False
         self.rules_version = version
 
-    def join(self, name: str = "") -> Owner:
-        """A new owner: an account, or without a name a guest."""
+    def join(self, owner: Owner) -> None:
         self.last_owner_id += 1
-        owner = self.register.owners[self.last_owner_id] = Owner(self.last_owner_id, name)
-        return owner
+        owner.id = self.last_owner_id
+        self.open_orders.owners[owner.id] = owner
 
     def leave(self, guest: Owner) -> None:
         """The guest sends nothing more. Its orders stay."""
         guest.left = True
-        self.register.forget_if_gone(guest)
+        self.open_orders.forget_if_gone(guest)
 
     def find(self, owner: Owner, number: i64) -> Order | None:
         """The open order that an owner means by `C,number`."""
         if owner.guest and owner.highest_ref == NO_REF:
-            order = self.register.ids.by_id(number)
+            order = self.open_orders.ids.by_id(number)
             return order if order is not None and order.owner is owner else None
-        return self.register.refs.by_ref(owner.id, number)
+        return self.open_orders.refs.by_ref(owner.id, number)
 
     def by_id(self, order_id: i64) -> Order | None:
-        return self.register.ids.by_id(order_id)
+        return self.open_orders.ids.by_id(order_id)
 
     def submit(self, owner: Owner, command: Command) -> None:
         side = self.books[command.instrument].side(command.buy)
@@ -85,14 +88,16 @@ class Engine:
             self._submit_with(self._extras(owner, command.terms, command), owner, side, command)
         self.matcher.finish(side.book)
 
-    def cancel(self, order: Order) -> None:
-        self.matcher.cancel(order)
+    def cancel(self, sender: Owner, order: Order) -> None:
+        self.matcher.cancel(sender, order)
         self.matcher.finish(order.side.book)
 
-    def amend(self, order: Order, quantity: i64, price: i64, expected: i64 = 0) -> None:
+    def amend(
+        self, sender: Owner, order: Order, quantity: i64, price: i64, expected: i64 = 0
+    ) -> None:
         """With `expected`, only if exactly that quantity is open."""
         check_amend(order, quantity, price, expected)
-        self.matcher.amend(order, quantity, price)
+        self.matcher.amend(sender, order, quantity, price)
         self.matcher.finish(order.side.book)
 
     def cancel_all(self, owner: Owner, instrument: i64 = ANY_INSTRUMENT) -> None:
@@ -119,8 +124,8 @@ class Engine:
     def advance(self, now_us: i64) -> None:
         """Move the clock, never backwards, and drop what has expired."""
         self.clock_us = max(self.clock_us, now_us)
-        while self.register.next_expiry_us <= self.clock_us:
-            order = self.register.first_to_expire()
+        while self.open_orders.next_expiry_us <= self.clock_us:
+            order = self.open_orders.first_to_expire()
             assert order is not None
             self.matcher.drop(order, EXPIRED)
             self.matcher.finish(order.side.book)
@@ -128,11 +133,11 @@ class Engine:
     def reset_clock(self, now_us: i64) -> None:
         """Go back from a wrong time. A duration that began after `now_us` begins again."""
         self.clock_us = now_us
-        for owner in self.register.owners.values():
+        for owner in self.open_orders.owners.values():
             for order in owner.orders():
                 if order.extras is not None and order.extras.terms.expire_in_us != 0:
                     expiry_us = now_us + order.extras.terms.expire_in_us
-                    self.register.reschedule(order.id, order.extras, expiry_us)
+                    self.open_orders.reschedule(order.id, order.extras, expiry_us)
 
     def set_phase(self, book: Book, phase: i64) -> None:
         if phase == book.phase:
@@ -151,10 +156,10 @@ class Engine:
 
     def close(self) -> None:
         """Free the orders, which the cycle collector cannot see. The engine is then spent."""
-        silent = Matcher(self.register, Listener())
-        for owner in list(self.register.owners.values()):
+        silent = Matcher(self.open_orders, Listener())
+        for owner in list(self.open_orders.owners.values()):
             while owner.oldest is not None:
-                silent.cancel(owner.oldest)
+                silent.cancel(owner, owner.oldest)
 
     def _accept(self, owner: Owner, side: Side, command: Command) -> Order:
         self.last_order_id += 1
@@ -183,7 +188,7 @@ class Engine:
             raise Rejected(
                 "duplicate-ref", f"an account's refs must rise; use one above {owner.highest_ref}"
             )
-        if self.register.refs.by_ref(owner.id, ref) is not None:
+        if self.open_orders.refs.by_ref(owner.id, ref) is not None:
             raise Rejected("duplicate-ref", f"your ref {ref} is still open; use another")
 
     def _extras(self, owner: Owner, terms: Terms, command: Command) -> Extras:
@@ -207,7 +212,7 @@ class Engine:
             if partner is not None and partner.id in linked:
                 order.unlink()
             if reason == _ON_REQUEST:
-                self.matcher.cancel(order)
+                self.matcher.cancel(order.owner, order)
             else:
                 self.matcher.drop(order, reason)
             if order.side.book is not last:

@@ -1,17 +1,11 @@
 # Compiled by mypyc.
-"""The one way out of the engine."""
-
-from typing import Final
+"""The engine tells one listener all that happens, and has no other output."""
 
 from mypy_extensions import i64, mypyc_attr
 
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.order import Order
-
-# What can happen to a visible order.
-ADDED: Final = 0
-RESIZED: Final = 1
-REMOVED: Final = 2
+from tradepit_server.engine.owner import Owner
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
@@ -24,10 +18,10 @@ class Listener:
     def traded(self, trade_id: i64, maker: Order, taker: Order, quantity: i64, price: i64) -> None:
         """Two orders have met."""
 
-    def cancelled(self, order: Order) -> None:
-        """An order ends on request."""
+    def cancelled(self, sender: Owner, order: Order) -> None:
+        """An order ends at the sender's request."""
 
-    def amended(self, order: Order, quantity: i64, price: i64) -> None:
+    def amended(self, sender: Owner, order: Order, quantity: i64, price: i64) -> None:
         """An order takes this quantity and price."""
 
     def dropped(self, order: Order, reason: i64) -> None:

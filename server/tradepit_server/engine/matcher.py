@@ -7,20 +7,22 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import BEST, FOK, IOC, MARKET, STP_INCOMING, STP_RESTING
+from tradepit_protocol.listings import ADDED, REMOVED, RESIZED
 from tradepit_protocol.reports import OCO, SELF_TRADE, UNFILLED
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.fill_or_kill import would_fill
-from tradepit_server.engine.listener import ADDED, REMOVED, RESIZED, Listener
-from tradepit_server.engine.open_orders import Register
+from tradepit_server.engine.listener import Listener
+from tradepit_server.engine.open_orders import OpenOrders
 from tradepit_server.engine.order import Order
+from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.stops import Stops
 
 
 @final
 class Matcher:
-    def __init__(self, register: Register, listener: Listener) -> None:
+    def __init__(self, open_orders: OpenOrders, listener: Listener) -> None:
         self.last_trade_id: i64 = 0
-        self._register: Final = register
+        self._open_orders: Final = open_orders
         self._listener: Final = listener
         self._triggered: Final[list[int]] = []  # a heap of ids
         self._also_changed: Final[list[Book]] = []  # an oco pair may span two books
@@ -72,11 +74,11 @@ class Matcher:
         side = stop.side
         if side.stops is None:
             side.stops = Stops(side.buy)
-        self._register.add(stop)
+        self._open_orders.add(stop)
         side.stops.add(stop, side.book.last_price)
 
-    def amend(self, order: Order, quantity: i64, price: i64) -> None:
-        self._listener.amended(order, quantity, price)
+    def amend(self, sender: Owner, order: Order, quantity: i64, price: i64) -> None:
+        self._listener.amended(sender, order, quantity, price)
         level = order.level
         if level is not None and price == order.price and quantity <= order.quantity:
             visible = min(order.visible(), quantity)  # an iceberg gives up hidden quantity first
@@ -84,17 +86,17 @@ class Matcher:
             shrank = visible < order.visible()
             if order.extras is not None:
                 order.extras.hidden = quantity - visible
-            self._register.resize(order, quantity)
+            self._open_orders.resize(order, quantity)
             if shrank:
                 self._show(order, RESIZED)
         else:
             self._lift(order)
-            self._register.resize(order, quantity)
+            self._open_orders.resize(order, quantity)
             order.price = price
             self.execute(order)
 
-    def cancel(self, order: Order) -> None:
-        self._listener.cancelled(order)
+    def cancel(self, sender: Owner, order: Order) -> None:
+        self._listener.cancelled(sender, order)
         self._end(order)
 
     def drop(self, order: Order, reason: i64) -> None:
@@ -113,7 +115,7 @@ class Matcher:
         self._also_changed.append(book)
 
     def _run_next_stop(self) -> None:
-        stop = self._register.ids.by_id(heappop(self._triggered))
+        stop = self._open_orders.ids.by_id(heappop(self._triggered))
         if stop is not None:
             self._listener.triggered(stop)
             self.execute(stop)
@@ -159,14 +161,14 @@ class Matcher:
         order.position.settle(order.side.sign * quantity, price)
         level = order.level
         if level is None:
-            self._register.resize(order, order.quantity - quantity)
+            self._open_orders.resize(order, order.quantity - quantity)
         elif quantity < order.visible():
             level.change(-quantity, -quantity)
-            self._register.resize(order, order.quantity - quantity)
+            self._open_orders.resize(order, order.quantity - quantity)
             self._show(order, RESIZED)
         else:
             self._lift(order)
-            self._register.resize(order, order.quantity - quantity)
+            self._open_orders.resize(order, order.quantity - quantity)
             if order.quantity > 0:
                 self._rest(order)  # an iceberg's next slice
 
@@ -186,7 +188,7 @@ class Matcher:
         if order.extras is not None and order.extras.terms.show != 0:
             order.extras.hidden = max(0, order.quantity - order.extras.terms.show)
         if not order.registered:
-            self._register.add(order)
+            self._open_orders.add(order)
         order.side.ladder.level_at(order.side.sign * order.price, order.price).join(order)
         self._show(order, ADDED)
 
@@ -205,7 +207,7 @@ class Matcher:
 
     def _end(self, order: Order) -> None:
         self._lift(order)
-        self._register.resize(order, 0)
+        self._open_orders.resize(order, 0)
         if order.extras is not None:
             self._drop_partner(order.partner())
 

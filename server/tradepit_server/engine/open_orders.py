@@ -19,7 +19,7 @@ NEVER: Final = 2**63 - 1
 
 
 @final
-class Register:
+class OpenOrders:
     def __init__(self, salt: i64) -> None:
         self.owners: dict[int, Owner] = {}
         self.ids: Final = OrderTable(False, salt)
@@ -27,6 +27,9 @@ class Register:
         self.slices: i64 = 0  # that all icebergs have yet to show
         self.next_expiry_us: i64 = NEVER
         self._expiries: SortedList[tuple[int, int]] | None = None
+
+    def count(self) -> i64:
+        return self.ids.count
 
     def add(self, order: Order) -> None:
         order.registered = True

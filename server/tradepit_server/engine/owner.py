@@ -1,9 +1,9 @@
 # Compiled by mypyc.
-"""Who an order belongs to, and what they hold."""
+"""The owner of an order, with its open orders and its position in each instrument."""
 
 from __future__ import annotations
 
-from typing import final
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -36,21 +36,19 @@ class Position:
         self.cash -= bought * price
 
 
-@final
 class Owner:
-    """An account, or a guest if it has no name."""
+    """An account, or a guest if it has no name. Its id is 0 until it joins an engine."""
 
-    def __init__(self, owner_id: i64, name: str) -> None:
-        self.id = owner_id
-        self.name = name
-        self.guest = name == ""
+    def __init__(self, name: str = "") -> None:
+        self.id: i64 = 0
+        self.name: Final = name
+        self.guest: Final = name == ""
         self.left = False
         self.highest_ref: i64 = NO_REF
         self.open_orders: i64 = 0
         self.oldest: Order | None = None
         self.newest: Order | None = None
         self.positions: dict[int, Position] = {}
-        self.inbox: object = None  # the listener's own; the engine never reads it
         self._last_position: Position | None = None
 
     def position(self, instrument: i64) -> Position:

@@ -1,1 +1,1 @@
-"""All that a restart restores, and the records from which it is restored."""
+"""The engine with its accounts: all that a restart restores, and the records that restore it."""

@@ -1,9 +1,7 @@
 # Compiled by mypyc.
-"""Where an owner's reports go."""
+"""An owner of orders as the exchange knows it: with its connections and its numbered reports."""
 
-from __future__ import annotations
-
-from typing import cast, final
+from typing import Final, final
 
 from librt.strings import BytesWriter
 from mypy_extensions import i64
@@ -13,35 +11,28 @@ from tradepit_server.marketdata.output import Outbox
 
 
 @final
-class Inbox:
-    """An account's, or a guest's if it has no name."""
+class Account(Owner):
+    """A guest is an account with no name. It has one connection, and its reports are not kept.
+
+    An account joins the engine with its first command that changes anything, so a login alone
+    leaves no record.
+    """
 
     def __init__(self, name: str = "") -> None:
-        self.name = name
-        self.guest = name == ""
-        self.owner: Owner | None = None  # until its first command that changes the exchange
-        self.outboxes: list[Outbox] = []
-        self.guest_outbox: Outbox | None = None  # a guest has one at most, and numbers nothing
-        self.reports: i64 = 0  # how many an account has ever had
-        self.kept = BytesWriter()  # those of this batch, for the archive
-        self.kept_from: i64 = 0
+        super().__init__(name)
+        self.reports: i64 = 0  # how many it has ever had
+        self.cancel_on_disconnect: i64 = 0  # how many of its connections asked for that
         self.logins: i64 = 0  # its connections to this server
-        self.guards: i64 = 0  # its connections that asked for cancel-on-disconnect
-
-    def own(self, owner: Owner) -> None:
-        self.owner = owner
-        owner.inbox = self
+        self.outboxes: Final[list[Outbox]] = []  # those of them that get its reports live
+        self.only_outbox: Outbox | None = None  # the usual case, which needs no loop
+        self.batch_reports = BytesWriter()  # those that the archive does not have yet
+        self.batch_first: i64 = 0  # the number of the first of them
 
     def attach(self, outbox: Outbox) -> None:
         self.outboxes.append(outbox)
-        if self.guest:
-            self.guest_outbox = outbox
+        self.only_outbox = outbox if len(self.outboxes) == 1 else None
 
     def detach(self, outbox: Outbox) -> None:
         if outbox in self.outboxes:
             self.outboxes.remove(outbox)
-        self.guest_outbox = None
-
-
-def inbox_of(owner: Owner) -> Inbox:
-    return cast(Inbox, owner.inbox)
+        self.only_outbox = self.outboxes[0] if len(self.outboxes) == 1 else None

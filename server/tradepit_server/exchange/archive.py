@@ -1,13 +1,14 @@
-"""Accounts' past reports, for `from=N`."""
+"""What a resuming client needs: its past reports, and whether their numbers still hold."""
 
 from bisect import bisect_right
 from collections import deque
 from dataclasses import dataclass
 from typing import Protocol
 
-from tradepit_server.exchange.exchange import Batch
+from tradepit_protocol.errors import Rejected
 
 _PAGE_BYTES = 16_384
+_HISTORIES_KEPT = 256
 
 
 class Archive(Protocol):
@@ -21,7 +22,7 @@ class Archive(Protocol):
 
 
 @dataclass
-class Page:
+class MemoryPage:
     first: int
     lines: bytearray
 
@@ -31,11 +32,11 @@ class MemoryArchive:
 
     def __init__(self, max_bytes: int) -> None:
         self._room = max_bytes
-        self._pages: dict[str, list[Page]] = {}
+        self._pages: dict[str, list[MemoryPage]] = {}
         self._ages: deque[str] = deque()  # each page's account, oldest first
 
-    def add(self, batch: Batch) -> None:
-        for account, first, lines in batch.reports:
+    def add(self, reports: list[tuple[str, int, bytes]]) -> None:
+        for account, first, lines in reports:
             self.add_lines(account, first, lines)
 
     def add_lines(self, account: str, first: int, lines: bytes) -> None:
@@ -43,7 +44,7 @@ class MemoryArchive:
         if pages and len(pages[-1].lines) < _PAGE_BYTES:
             pages[-1].lines += lines
         else:
-            pages.append(Page(first, bytearray(lines)))
+            pages.append(MemoryPage(first, bytearray(lines)))
             self._ages.append(account)
         self._room -= len(lines)
         while self._room < 0:
@@ -64,3 +65,29 @@ class MemoryArchive:
                 break
             lines += page.lines
         return bytes(lines)
+
+
+class Histories:
+    """Each start or takeover begins one. Two copies of an exchange part where a history ends."""
+
+    def __init__(self) -> None:
+        self.current = ""
+        self.ended: dict[str, dict[str, int]] = {}  # how many reports each account had by then
+
+    def begin(self, history: str, reports: dict[str, int]) -> None:
+        if self.current:
+            self.ended[self.current] = dict(sorted(reports.items()))  # the same in every replay
+        if len(self.ended) > _HISTORIES_KEPT:
+            del self.ended[next(iter(self.ended))]
+        self.current = history
+
+    def check(self, account: str, reports: int, history: str, first: int) -> None:
+        """May an account that has had `reports` resume at `first`, having last seen `history`?"""
+        if history in self.ended:
+            reports = self.ended[history].get(account, 0)
+        if first > reports + 1 or history not in ("", self.current, *self.ended):
+            raise Rejected(
+                "history-changed",
+                "this exchange does not have the reports that you counted; "
+                "log in without from= and read ORDERS and POSITIONS",
+            )

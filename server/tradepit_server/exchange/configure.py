@@ -5,6 +5,7 @@ import logging
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import Instrument
 from tradepit_server.config import Config
+from tradepit_server.exchange import records
 from tradepit_server.exchange.exchange import Exchange
 
 log = logging.getLogger("tradepit")
@@ -13,6 +14,10 @@ log = logging.getLogger("tradepit")
 def check_config(exchange: Exchange, config: Config, no_accounts: bool) -> None:
     """Raises Failure if the exchange must not be served with this config."""
     _missing_instruments(exchange, config)
+    check_accounts(exchange, config, no_accounts)
+
+
+def check_accounts(exchange: Exchange, config: Config, no_accounts: bool) -> None:
     if exchange.logins_required and not (config.account or no_accounts):
         raise Failure(
             "this exchange was last served with accounts, and without them anybody could use "
@@ -23,9 +28,9 @@ def check_config(exchange: Exchange, config: Config, no_accounts: bool) -> None:
 def apply_config(exchange: Exchange, config: Config, takeover: bool) -> None:
     """A standby's config may be older than its leader's was, so a takeover removes nobody."""
     for instrument in _missing_instruments(exchange, config):
-        exchange.add_instrument(instrument)
+        records.list_instrument(exchange, instrument)
     if exchange.logins_required != bool(config.account):
-        exchange.require_logins(bool(config.account))
+        records.require_logins(exchange, 1 if config.account else 0)
     if config.account and not takeover:
         _drop_orders_of_former_traders(exchange, config)
 
@@ -33,13 +38,13 @@ def apply_config(exchange: Exchange, config: Config, takeover: bool) -> None:
 def _drop_orders_of_former_traders(exchange: Exchange, config: Config) -> None:
     traders = {account.name.lower() for account in config.account if account.role != "viewer"}
     for name, account in sorted(exchange.accounts.items()):
-        if name not in traders and account.owner is not None and account.owner.open_orders:
+        if name not in traders and account.open_orders:
             log.warning(
                 "the config does not let %s trade, so its open orders (%d) are dropped",
                 name,
-                account.owner.open_orders,
+                account.open_orders,
             )
-            exchange.drop_all(account)
+            records.drop_all(exchange, account)
 
 
 def _missing_instruments(exchange: Exchange, config: Config) -> list[Instrument]:

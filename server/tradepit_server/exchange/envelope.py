@@ -6,7 +6,7 @@ No release changes this wrapping, so any of them can tell a newer format from da
 import struct
 from zlib import crc32
 
-from tradepit_server.exchange.records import BadRecord, TooNew
+from tradepit_server.exchange.encoding import BadRecord, TooNew
 
 FORMAT = 2
 

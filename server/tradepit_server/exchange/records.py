@@ -1,215 +1,210 @@
-# Compiled by mypyc.
-"""Accepted commands as compact records: a kind, then its numbers, seven bits to a byte.
+"""Every change to the exchange other than an order, a cancel or an amend, each described once.
 
-The journal stores these, so no kind's value or layout ever changes.
+`@recorded` gives a change its number in the journal, its text in `journal dump` and its fields. To
+call the function is to make the change and record it. A replay reads the same fields and calls the
+same function. The journal stores the numbers and the fields, so they never change.
 """
 
-from typing import Final, final
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, Concatenate, NamedTuple, ParamSpec, cast
 
-from librt.strings import BytesWriter
-from mypy_extensions import i32, i64, u8
+from tradepit_protocol.commands import ANY_INSTRUMENT
+from tradepit_protocol.instruments import PHASE_NAMES, Instrument
+from tradepit_protocol.times import time_text
+from tradepit_server.engine.engine import RULES_VERSION
+from tradepit_server.exchange import encoding
+from tradepit_server.exchange.account import Account
+from tradepit_server.exchange.encoding import RecordReader, RecordWriter, TooNew
+from tradepit_server.exchange.exchange import Exchange
 
-from tradepit_protocol.commands import CHECKED, NO_REF, STP_NAMES, Command, Terms
-from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.numbers import UNITS_LIMIT
-from tradepit_server.marketdata.tape import Trade
+Values = ParamSpec("Values")
+Change = Callable[Concatenate[Exchange, Values], None]
 
-START: Final = 1  # rules version, history
-TIME: Final = 2  # microseconds since 1970
-LIST: Final = 3  # symbol, price decimals, quantity decimals, matching, batch interval
-JOIN: Final = 4  # the name of the next owner; empty for a guest
-SENDER: Final = 5  # the owner who sent what follows in this batch
-ORDER: Final = 6  # flags, [connection], [ref], instrument, quantity, price + 1, [terms]
-CANCEL: Final = 7  # order id
-AMEND: Final = 8  # order id, quantity, price
-CANCEL_ALL: Final = 9  # instrument + 1
-LEAVE: Final = 10
-GUARD: Final = 11
-DISCONNECT: Final = 12
-PHASE: Final = 13  # instrument, phase
-MATCH: Final = 14  # instrument
-DISCONNECT_SPARING: Final = 15  # a count, and that many connections
-DROP_ALL: Final = 16
-LOGINS: Final = 17  # 1 if the exchange is served with accounts from here on, and otherwise 0
-RESET_CLOCK: Final = 18  # microseconds since 1970
-
-# An order's flags. Its style is in the lowest two bits.
-STYLE: Final = 3
-BUY: Final = 4
-HAS_REF: Final = 8
-HAS_TERMS: Final = 16
-HAS_OCO: Final = 32
-HAS_CONNECTION: Final = 128
+_LATEST_US = 2**57  # in the year 6536
 
 
-def order_flags(style: i64, buy: bool, ref: i64, terms: Terms | None, connection: i64) -> i64:
-    flags = style | i64(buy) * BUY
-    if ref != NO_REF:
-        flags |= HAS_REF
-    if connection != 0:
-        flags |= HAS_CONNECTION
-    if terms is not None:
-        flags |= HAS_TERMS if terms.oco == NO_REF else HAS_TERMS | HAS_OCO
-    return flags
+class Field(NamedTuple):
+    """How one value is written, read and shown. The last two also get the listed instruments."""
+
+    write: Callable[[RecordWriter, Any], None]
+    read: Callable[[RecordReader, list[Instrument]], Any]
+    show: Callable[[Any, list[Instrument]], str] = lambda value, _: str(value)
 
 
-class BadRecord(Exception):
-    """Stored bytes that are damaged, or do not fit the state before them. The caller says where."""
+class Kind(NamedTuple):
+    text: str
+    fields: tuple[Field, ...]
+    has_sender: bool  # if so, the sender is its first argument
+    run: Callable[..., None]
+
+    def read(self, reader: RecordReader, listed: list[Instrument]) -> list[Any]:
+        return [field.read(reader, listed) for field in self.fields]
+
+    def show(self, values: list[Any], listed: list[Instrument]) -> str:
+        pairs = zip(self.fields, values, strict=True)
+        return self.text.format(*(field.show(value, listed) for field, value in pairs))
 
 
-class TooNew(BadRecord):
-    """Stored bytes that are sound, but only a later release can read."""
+def _write_numbers(writer: RecordWriter, numbers: list[int]) -> None:
+    for number in (len(numbers), *numbers):
+        writer.number(number)
 
 
-@final
-class RecordWriter:
-    def __init__(self) -> None:
-        self.out: Final = BytesWriter()
+NUMBER = Field(RecordWriter.number, lambda reader, _: reader.number())
+TEXT = Field(RecordWriter.text, lambda reader, _: reader.text())
+TIME = Field(
+    RecordWriter.number,
+    lambda reader, _: reader.within(0, _LATEST_US),
+    lambda time_us, _: time_text(time_us),
+)
+PHASE = Field(
+    RecordWriter.number,
+    lambda reader, _: reader.within(0, len(PHASE_NAMES)),
+    lambda phase, _: PHASE_NAMES[phase],
+)
+BOOK = Field(
+    RecordWriter.number,
+    lambda reader, listed: reader.within(0, len(listed)),
+    lambda index, listed: listed[index].symbol,
+)
+ANY_BOOK = Field(
+    lambda writer, index: writer.number(index + 1),
+    lambda reader, listed: reader.within(0, len(listed) + 1) - 1,
+    lambda index, listed: "" if index == ANY_INSTRUMENT else f",{listed[index].symbol}",
+)
+INSTRUMENT = Field(
+    RecordWriter.instrument,
+    lambda reader, _: reader.instrument(),
+    lambda instrument, _: f"{instrument.symbol},{instrument.settings()}",
+)
+NUMBERS = Field(
+    _write_numbers,
+    lambda reader, _: [reader.number() for _ in range(reader.number())],
+    lambda numbers, _: " ".join(map(str, numbers)),
+)
 
-    def take(self) -> bytes:
-        records = self.out.getvalue()
-        self.out.truncate(0)
-        return records
-
-    def number(self, n: i64) -> None:
-        out = self.out
-        while n > 127:
-            out.append(u8(n & 127 | 128))
-            n >>= 7
-        out.append(u8(n))
-
-    def pair(self, kind: i64, n: i64) -> None:
-        self.number(kind)
-        self.number(n)
-
-    def total(self, n: int) -> None:
-        """Of any size and either sign."""
-        folded = 2 * n if n >= 0 else -2 * n - 1
-        while folded > 127:
-            self.out.append(u8(folded & 127 | 128))
-            folded >>= 7
-        self.out.append(u8(folded))
-
-    def text(self, text: str) -> None:
-        self.number(len(text))
-        self.out.write(text.encode("ascii"))
-
-    def instrument(self, instrument: Instrument) -> None:
-        self.text(instrument.symbol)
-        self.number(instrument.price_decimals)
-        self.number(instrument.quantity_decimals)
-        self.text(instrument.matching)
-        self.number(instrument.batch_interval_ms)
-
-    def trades(self, trades: list[Trade]) -> None:
-        for trade in trades:
-            self.pair(trade.id, trade.time_us)
-            self.pair(trade.instrument, 1 if trade.maker_buys else 0)
-            self.pair(trade.maker_id, trade.taker_id)
-            self.pair(trade.quantity, trade.price)
-
-    def order(self, command: Command) -> None:
-        terms = command.terms
-        connection = i64(command.connection)
-        self.pair(ORDER, order_flags(command.style, command.buy, command.ref, terms, connection))
-        if connection != 0:
-            self.number(connection)
-        if command.ref != NO_REF:
-            self.number(command.ref)
-        self.number(command.instrument)
-        self.number(command.quantity)
-        self.number(command.price + 1)
-        if terms is not None:
-            self.terms(terms)
-
-    def terms(self, terms: Terms) -> None:
-        self.number(terms.stop)
-        self.number(terms.trail)
-        self.number(terms.show)
-        self.number(terms.expire_at_us)
-        self.number(terms.expire_in_us)
-        self.number(terms.stp)
-        if terms.oco != NO_REF:
-            self.number(terms.oco)
+# The exchange records these two by itself.
+_KINDS = {
+    encoding.TIME: Kind("@,{}", (TIME,), False, Exchange.advance),
+    encoding.JOIN: Kind(
+        "JOIN,{}",
+        (TEXT,),
+        False,
+        lambda exchange, name: exchange.join(exchange.account(name) if name else Account()),
+    ),
+}
 
 
-@final
-class RecordReader:
-    def __init__(self, records: bytes) -> None:
-        self._records = records
-        self._at: i64 = 0
+def kind_of(number: int) -> Kind:
+    if number not in _KINDS:
+        raise TooNew(f"it has a record of the unknown kind {number}; upgrade tradepit")
+    return _KINDS[number]
 
-    def done(self) -> bool:
-        return self._at == len(self._records)
 
-    def number(self) -> i64:
-        n: i64 = 0
-        shift: i64 = 0
-        while shift < 63 and not self.done():
-            byte: i64 = self._records[self._at]
-            self._at += 1
-            n |= (byte & 127) << shift
-            if byte < 128:
-                return n
-            shift += 7
-        raise BadRecord("a number has no end")
+def recorded(
+    number: int, text: str, *fields: Field, has_sender: bool = False
+) -> Callable[[Change[Values]], Change[Values]]:
+    def describe(run: Change[Values]) -> Change[Values]:
+        assert number not in _KINDS
+        _KINDS[number] = kind = Kind(text, fields, has_sender, run)
 
-    def within(self, low: i64, limit: i64) -> i64:
-        n = self.number()
-        if not low <= n < limit:
-            raise BadRecord(f"{n} stands where {low} to {limit - 1} should")
-        return n
+        @wraps(run)
+        def run_and_record(exchange: Exchange, *values: Any) -> None:
+            if has_sender:
+                exchange.note_sender(values[0])
+            kind.run(exchange, *values)
+            if exchange.recording:
+                exchange.record.number(number)
+                for field, value in zip(fields, values[has_sender:], strict=True):
+                    field.write(exchange.record, value)
 
-    def total(self) -> int:
-        folded = shift = 0
-        while not self.done():
-            byte = self._records[self._at]
-            self._at += 1
-            folded |= (byte & 127) << shift
-            if byte < 128:
-                return -(folded + 1) // 2 if folded & 1 else folded // 2
-            shift += 7
-        raise BadRecord("a number has no end")
+        return cast(Change[Values], run_and_record)
 
-    def text(self) -> str:
-        size = self.within(0, len(self._records) - self._at)
-        text = self._records[self._at : self._at + size]
-        self._at += size
-        if not text.isascii():
-            raise BadRecord("a name is not ASCII")
-        return text.decode()
+    return describe
 
-    def instrument(self) -> Instrument:
-        return Instrument(self.text(), self.number(), self.number(), self.text(), self.number())
 
-    def trade(self) -> Trade:
-        trade_id, time_us, instrument = self.number(), self.number(), self.number()
-        maker_buys, maker_id, taker_id = self.number() != 0, self.number(), self.number()
-        quantity, price = self.number(), self.number()
-        return Trade(trade_id, time_us, instrument, maker_buys, maker_id, taker_id, quantity, price)
+@recorded(1, "START,rules={},history={}", NUMBER, TEXT)
+def start(exchange: Exchange, rules_version: int, history: str) -> None:
+    """A start or a takeover begins a new history. Every connection from before it has ended."""
+    if rules_version > RULES_VERSION:
+        raise TooNew("it was matched by newer rules; upgrade tradepit")
+    counts = {name: account.reports for name, account in exchange.accounts.items()}
+    for account in exchange.reporter.accounts:  # what expired in this batch is in the new history
+        counts[account.name] = account.batch_first - 1
+    exchange.histories.begin(history, {name: count for name, count in counts.items() if count})
+    engine = exchange.engine
+    engine.use_rules(rules_version)
+    for _, owner in sorted(engine.open_orders.owners.items()):
+        account = cast(Account, owner)
+        if account.guest and not account.left:
+            engine.leave(account)
+        elif account.cancel_on_disconnect > 0:
+            account.cancel_on_disconnect = 0
+            engine.disconnect(account)
 
-    def order(self, command: Command, instruments: i64) -> None:
-        flags = self.within(0, 2 * HAS_CONNECTION)
-        command.connection = self.connection(flags)
-        command.style = flags & STYLE
-        command.buy = flags & BUY != 0
-        command.ref = self.number() if flags & HAS_REF else NO_REF
-        command.instrument = self.within(0, instruments)
-        command.quantity = self.within(1, UNITS_LIMIT)
-        command.price = self.within(0, UNITS_LIMIT + 1) - 1
-        command.expected = CHECKED
-        command.terms = self.terms(flags & HAS_OCO != 0) if flags & HAS_TERMS else None
 
-    def connection(self, flags: i64) -> i32:
-        return i32(self.within(1, 2**31)) if flags & HAS_CONNECTION else i32(0)
+@recorded(3, "LIST,{}", INSTRUMENT)
+def list_instrument(exchange: Exchange, instrument: Instrument) -> None:
+    exchange.add_book(instrument)
 
-    def terms(self, has_oco: bool) -> Terms:
-        terms = Terms()
-        terms.stop = self.within(0, UNITS_LIMIT)
-        terms.trail = self.within(0, UNITS_LIMIT)
-        terms.show = self.within(0, UNITS_LIMIT)
-        terms.expire_at_us = self.within(0, UNITS_LIMIT)
-        terms.expire_in_us = self.within(0, UNITS_LIMIT)
-        terms.stp = self.within(0, len(STP_NAMES))
-        terms.oco = self.number() if has_oco else NO_REF
-        return terms
+
+@recorded(9, "C,ALL{}", ANY_BOOK, has_sender=True)
+def cancel_all(exchange: Exchange, sender: Account, instrument: int) -> None:
+    exchange.engine.cancel_all(sender, instrument)
+
+
+@recorded(10, "LEAVE", has_sender=True)
+def leave(exchange: Exchange, guest: Account) -> None:
+    exchange.engine.leave(guest)
+
+
+@recorded(11, "GUARD", has_sender=True)
+def ask_cancel_on_disconnect(exchange: Exchange, account: Account) -> None:
+    account.cancel_on_disconnect += 1
+
+
+@recorded(12, "DISCONNECT", has_sender=True)
+def disconnect(exchange: Exchange, account: Account) -> None:
+    """A connection that asked for cancel-on-disconnect has ended."""
+    _disconnect(exchange, account, [])
+
+
+@recorded(15, "DISCONNECT,sparing={}", NUMBERS, has_sender=True)
+def disconnect_sparing(exchange: Exchange, account: Account, connections: list[int]) -> None:
+    """The same, while the account has newer such connections, whose orders stay."""
+    _disconnect(exchange, account, connections)
+
+
+def _disconnect(exchange: Exchange, account: Account, spared: list[int]) -> None:
+    exchange.engine.disconnect(account, spared)
+    account.cancel_on_disconnect = max(account.cancel_on_disconnect - 1, 0)
+
+
+@recorded(13, "PHASE,{},{}", BOOK, PHASE)
+def set_phase(exchange: Exchange, instrument: int, phase: int) -> None:
+    exchange.engine.set_phase(exchange.engine.books[instrument], phase)
+
+
+@recorded(14, "MATCH,{}", BOOK)
+def match(exchange: Exchange, instrument: int) -> None:
+    exchange.engine.match(exchange.engine.books[instrument])
+
+
+@recorded(16, "DROP_ALL", has_sender=True)
+def drop_all(exchange: Exchange, account: Account) -> None:
+    """The config no longer lets this account trade."""
+    exchange.engine.drop_all(account)
+
+
+@recorded(17, "LOGINS,required={}", NUMBER)
+def require_logins(exchange: Exchange, required: int) -> None:
+    exchange.logins_required = required != 0
+
+
+@recorded(18, "RESET_CLOCK,{}", TIME)
+def reset_clock(exchange: Exchange, now_us: int) -> None:
+    exchange.output.set_time(now_us)
+    exchange.engine.reset_clock(now_us)
+    for channel in exchange.publisher.channels:
+        channel.tape.forget_candles_after(now_us)

@@ -7,11 +7,10 @@ import msgspec
 
 from tradepit_protocol.errors import Rejected
 from tradepit_server.engine.engine import RULES_VERSION
+from tradepit_server.exchange.encoding import BadRecord, TooNew
 from tradepit_server.exchange.envelope import unwrap, wrap
 from tradepit_server.exchange.exchange import Exchange
-from tradepit_server.exchange.packed_books import pack_books, unpack_books
-from tradepit_server.exchange.packed_owners import pack_owners, unpack_owners
-from tradepit_server.exchange.records import BadRecord, TooNew
+from tradepit_server.exchange.packing import pack_books, pack_owners, unpack_books, unpack_owners
 
 _KIND = b"TPITSNAP"
 _Count = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
@@ -70,7 +69,8 @@ def _build(state: _State) -> Exchange:
         raise TooNew("it was matched by newer rules; upgrade tradepit")
     exchange = new_exchange()
     engine = exchange.engine
-    engine.clock_us = exchange.feed.post.clock_us = state.clock_us
+    engine.clock_us = state.clock_us
+    exchange.output.set_time(state.clock_us)
     engine.rules_version = state.rules
     engine.last_order_id = state.last_order_id
     engine.matcher.last_trade_id = state.last_trade_id

@@ -1,27 +1,45 @@
 # Compiled by mypyc.
-"""Every session of one exchange, from its first line to its end. It has no socket or clock."""
+"""Every session of one exchange, from its first line to its end.
+
+`attend`, `end_input`, `hang_up` and `unstall` are safe at any moment. All that reads or changes the
+exchange happens in `serve`, and its output waits for `release`.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Final, final
+
+from mypy_extensions import i64
 
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.parser import Parser
 from tradepit_server.config import Config
 from tradepit_server.exchange.archive import Archive
-from tradepit_server.exchange.exchange import Exchange
-from tradepit_server.gateway.accounts import permit_of
-from tradepit_server.gateway.limits import ADMIN, NOBODY, Permit
+from tradepit_server.exchange.exchange import Batch, Exchange
+from tradepit_server.gateway.limits import Permissions
 from tradepit_server.gateway.logins import CheckSecret, Logins
-from tradepit_server.gateway.order_entry import Desk
-from tradepit_server.gateway.requests import answer
-from tradepit_server.gateway.scheduler import Host, Turns
-from tradepit_server.gateway.session import Session, Wire
-from tradepit_server.gateway.timetable import Timetable
+from tradepit_server.gateway.order_entry import OrderEntry
+from tradepit_server.gateway.requests import Requests
+from tradepit_server.gateway.scheduler import Scheduler
+from tradepit_server.gateway.session import (
+    CLOSE,
+    CLOSED,
+    HANG_UP,
+    INPUT_ENDS,
+    LINES_USED_UP,
+    Endpoint,
+    Session,
+    TurnQueue,
+)
+from tradepit_server.gateway.timers import Timers
 from tradepit_server.marketdata.output import Outbox
 from tradepit_server.marketdata.subscriptions import Subscriptions
 
 
-class Gateway(Host):
+@final
+class Gateway:
+    """`wake` asks for a batch to be run soon."""
+
     def __init__(
         self,
         exchange: Exchange,
@@ -30,111 +48,129 @@ class Gateway(Host):
         check_secret: CheckSecret,
         wake: Callable[[], None],
     ) -> None:
-        self.exchange = exchange
-        self.limits = config.limits
+        self.exchange: Final = exchange
         self.sessions: set[Session] = set()
-        self.permits = {account.name.lower(): permit_of(account) for account in config.account}
-        self.stranger = Permit(NOBODY if self.permits else ADMIN)
-        self.desk = Desk(exchange, self.permits, config.limits.max_open_orders)
-        self.turns = Turns(exchange, self.desk, self)
-        self.timetable = Timetable(exchange, self.desk)
-        self.subscriptions = Subscriptions(exchange.feed.market)
-        self.logins = Logins(self, archive, check_secret)
-        self.wake = wake
-        self._post = exchange.feed.post
+        self.permissions = Permissions(config.account)
+        self.timers = Timers(exchange)
+        self._queue = TurnQueue()
+        self._subscriptions = Subscriptions(exchange.publisher)
+        self._order_entry = OrderEntry(exchange, self.permissions, config.limits.max_open_orders)
+        self._wake = wake
+        self._rejects: dict[str, int] = {}
         self._closing: list[Session] = []
+        self.logins = Logins(
+            exchange,
+            self.permissions,
+            config.limits,
+            self._subscriptions,
+            self._queue,
+            archive,
+            check_secret,
+            wake,
+        )
+        requests = Requests(
+            exchange, config.limits, self.sessions, self._subscriptions, self.logins
+        )
+        self.scheduler = Scheduler(
+            exchange, self._queue, self._order_entry, requests.answer, self.end
+        )
 
-    def open(self, wire: Wire) -> Session:
+    def open(self, endpoint: Endpoint) -> Session:
         parser = Parser(self.exchange.engine.instruments)
-        session = Session(wire, parser, Outbox(self._post, wire), self.stranger)
+        outbox = Outbox(self.exchange.output, endpoint)
+        session = Session(endpoint, parser, outbox, self.permissions.role_of(""), self._rejects)
         self.sessions.add(session)
         return session
 
     def attend(self, session: Session) -> None:
-        """Give it a turn. Safe at any moment, unlike all that reads or changes the exchange."""
-        self.turns.enqueue(session)
-        self.wake()
-
-    def unstall(self, session: Session) -> None:
-        session.stalled = False
-        if login := self.logins.stalled.pop(session, None):
-            self.logins.under_way.append(login)
-        self.attend(session)
+        self._queue.add(session)
+        self._wake()
 
     def end_input(self, session: Session) -> None:
-        session.input_ended = True
+        session.move(INPUT_ENDS)
         self.attend(session)
 
     def hang_up(self, session: Session) -> None:
-        session.ending = True
+        session.move(HANG_UP)
         self.attend(session)
 
+    def unstall(self, session: Session) -> None:
+        session.stalled = False
+        self.logins.unstall(session)
+        self.attend(session)
+
+    def has_work(self) -> bool:
+        return len(self._queue.sessions) > 0 or len(self.logins.under_way) > 0
+
+    def serve(self, now_us: i64) -> Batch | None:
+        """Run one batch and stage its output. Returns what has to be kept of it, if anything."""
+        self.exchange.begin_batch(now_us)
+        if len(self.logins.under_way) > 0:
+            self.logins.go_on()  # first, while the archive still has every report
+        if now_us >= self.timers.due_us():
+            self.timers.run(now_us)
+        self.scheduler.serve()
+        return self.exchange.take_batch()
+
+    def release(self) -> None:
+        """Send the batch's output, now that the batch is durable."""
+        self.exchange.output.release()
+        while len(self._closing) > 0:
+            self._closing.pop().endpoint.finish()
+
+    def rejects(self) -> dict[str, int]:
+        """How many there have been, by code."""
+        unknown = self._rejects.get("unknown-order", 0) + int(self._order_entry.late_amends)
+        return {**self._rejects, "unknown-order": unknown}
+
+    def end(self, session: Session) -> None:
+        """Inside a batch, end a session that has hung up or has used up its lines."""
+        if session.state == CLOSED:
+            return
+        if not session.hung_up() and session.parser.finish():
+            if session.account.guest:  # its last line counts, though it has no LF
+                self._queue.add(session)
+                return
+            _reject_unfinished(session)
+        self.logins.leave(session)
+        session.move(LINES_USED_UP)
+        if session.hung_up() or session.outbox.audience is None:
+            self._close(session)
+
     def end_account_sessions(self) -> None:
-        """A new history begins, which they learn by logging in again.
+        """A new history begins, which accounts learn by logging in again.
 
         They end at once: a report of the next history, counted under this one, would bar a resume.
         """
         for session in list(self.sessions):
-            if not session.inbox.guest:
-                self.hang_up(session)
+            if not session.account.guest:
+                session.move(HANG_UP)
                 self.end(session)
 
-    def has_work(self) -> bool:
-        return len(self.turns.queue) > 0 or len(self.logins.under_way) > 0
-
-    def serve(self, now_us: int) -> None:
-        """Run one batch, and stage its output."""
-        self.desk.begin_batch(now_us)
-        if len(self.logins.under_way) > 0:
-            self.logins.go_on()  # first, while the archive still has every report
-        if now_us >= self.timetable.due_us():
-            self.timetable.run(now_us)
-        self.turns.serve()
-
-    def release(self) -> None:
-        """The batch is durable."""
-        self._post.release()
-        while self._closing:
-            self._closing.pop().wire.finish()
-
-    def answer(self, session: Session, words: list[str]) -> None:
-        answer(self, session, words)
-
-    def end(self, session: Session) -> None:
-        if session.closed:
-            return
-        if not session.ending and session.parser.finish():
-            if session.inbox.guest:
-                self.turns.enqueue(session)
-                return
-            self._reject_unfinished(session)
-        self.leave(session)
-        if session.ending or session.outbox.audience is None:
-            self._close(session)
-
-    def leave(self, session: Session) -> None:
-        """Its owner sends nothing more through it."""
-        if session.left:
-            return
-        session.left = True
-        if session.guarded:
-            self.desk.begin_change()
-            self.exchange.disconnect(session.inbox, self.logins.unguard(session))
-        elif session.inbox.guest and session.inbox.owner is not None:
-            self.exchange.leave(session.inbox)
-
-    def _reject_unfinished(self, session: Session) -> None:
-        """An account's program may have died in mid-price."""
-        with suppress(Rejected):
-            if not session.parser.read():
-                return
-        text = "the last line had no end and may be cut short; end each line with LF"
-        self.turns.reject(session, Rejected("bad-command", text))
+    def turn_away(self, last_line: bytes) -> None:
+        """End every session without touching the exchange, which no longer counts."""
+        self._queue.sessions.clear()
+        while self.sessions:
+            session = self.sessions.pop()
+            session.move(HANG_UP)
+            session.move(CLOSE)
+            session.endpoint.send(last_line)
+            session.endpoint.finish()
 
     def _close(self, session: Session) -> None:
-        session.closed = session.ending = True
-        self.exchange.feed.market.catch_up()
-        self.subscriptions.change(session.outbox, frozenset())
+        session.move(HANG_UP)
+        session.move(CLOSE)
+        self.exchange.publisher.catch_up()
+        self._subscriptions.change(session.outbox, frozenset())
         self.logins.log_out(session)
         self.sessions.remove(session)
         self._closing.append(session)
+
+
+def _reject_unfinished(session: Session) -> None:
+    """An account's last line needs its LF, since its program may have died in mid-price."""
+    with suppress(Rejected):
+        if not session.parser.read():
+            return
+    text = "the last line had no end and may be cut short; end each line with LF"
+    session.reject(Rejected("bad-command", text))

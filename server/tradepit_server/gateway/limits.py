@@ -1,12 +1,15 @@
 # Compiled by mypyc.
-"""What today's config lets an account do: its role and its risk limits."""
+"""What today's config lets each account do: its role and its risk limits."""
 
+from decimal import Decimal
+from fractions import Fraction
 from typing import Final, final
 
 from mypy_extensions import i64
 
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.numbers import quantity_text
+from tradepit_protocol.numbers import MAX_DECIMALS, quantity_text
+from tradepit_server.config import AccountConfig
 from tradepit_server.engine.book import Side
 from tradepit_server.engine.owner import Owner
 
@@ -19,41 +22,45 @@ ROLE_NAMES: Final = ("nobody", "viewer", "trader", "admin")
 _SECOND_US: Final = 1_000_000
 
 
+def require_role(role: i64, needed: i64) -> None:
+    if role >= needed:
+        return
+    if role == NOBODY:
+        raise Rejected("not-allowed", "log in first: LOGIN,name,secret")
+    raise Rejected(
+        "not-allowed", f"this needs the role {ROLE_NAMES[needed]}; yours is {ROLE_NAMES[role]}"
+    )
+
+
 @final
-class Permit:
-    """One for each account, shared by its connections. A limit of 0 or None is no limit.
+class Permissions:
+    """With no accounts in the config the exchange is open, and everybody is an admin."""
 
-    A quantity's limit is a list: its value in an instrument's units, by number of decimals.
-    """
+    def __init__(self, accounts: list[AccountConfig]) -> None:
+        self.roles = {account.name.lower(): ROLE_NAMES.index(account.role) for account in accounts}
+        self.limits = {
+            account.name.lower(): RiskLimits(account) for account in accounts if account.limited()
+        }
+        self.open = len(accounts) == 0
 
-    def __init__(
-        self,
-        role: i64,
-        max_open_orders: i64 = 0,
-        max_commands_per_second: i64 = 0,
-        max_order_quantity: list[int] | None = None,
-        max_position: list[int] | None = None,
-    ) -> None:
-        self.role = role
-        self.max_open_orders = max_open_orders
-        self.max_commands_per_second = max_commands_per_second
-        self.max_order_quantity = max_order_quantity
-        self.max_position = max_position
-        self.limited = bool(
-            max_open_orders or max_commands_per_second or max_order_quantity or max_position
-        )
+    def role_of(self, name: str) -> i64:
+        return ADMIN if self.open else self.roles.get(name, NOBODY)
+
+
+@final
+class RiskLimits:
+    """An account's connections share these. A limit of 0 or None is no limit."""
+
+    def __init__(self, account: AccountConfig) -> None:
+        self.max_open_orders: i64 = account.max_open_orders or 0
+        self.max_commands_per_second: i64 = account.max_commands_per_second or 0
+        self.max_order_quantity = _in_units(account.max_order_quantity)
+        self.max_position = _in_units(account.max_position)
         self._credit: i64 = 0  # in millionths of a command
         self._credited_us: i64 = 0
 
-    def require(self, role: i64) -> None:
-        if self.role == NOBODY:
-            raise Rejected("not-allowed", "log in first: LOGIN,name,secret")
-        if self.role < role:
-            mine, needed = ROLE_NAMES[self.role], ROLE_NAMES[role]
-            raise Rejected("not-allowed", f"this needs the role {needed}; yours is {mine}")
-
     def spend_command(self, now_us: i64, always_passes: bool = False) -> None:
-        """A token bucket that holds one second's commands."""
+        """The rate limit is a token bucket that holds one second's commands."""
         rate = self.max_commands_per_second
         if rate == 0:
             return
@@ -67,13 +74,13 @@ class Permit:
                 "rate-limit", f"at most {rate} commands a second; wait and send it again"
             )
 
-    def check_open_orders(self, owner: Owner | None) -> None:
-        if owner is not None and 0 < self.max_open_orders <= owner.open_orders:
+    def check_open_orders(self, owner: Owner) -> None:
+        if 0 < self.max_open_orders <= owner.open_orders:
             limit = self.max_open_orders
             raise Rejected("risk-limit", f"max_open_orders is {limit}; cancel one first")
 
-    def check_quantity(self, owner: Owner | None, side: Side, quantity: i64, more: i64) -> None:
-        """For an order of `quantity`, with which its side could fill `more` than before."""
+    def check_quantity(self, owner: Owner, side: Side, quantity: i64, more: i64) -> None:
+        """The order is for `quantity`, and with it its side could fill `more` than before."""
         instrument = side.book.instrument
         decimals = instrument.quantity_decimals
         if self.max_order_quantity and int(quantity) > self.max_order_quantity[decimals]:
@@ -82,7 +89,7 @@ class Permit:
         if not self.max_position:
             return
         worst = int(more)  # the position if every order on this side filled, and no other
-        position = None if owner is None else owner.positions.get(instrument.index)
+        position = owner.positions.get(instrument.index)
         if position is not None:
             worst += int(position.could_fill(side.buy))
             worst += position.net if side.buy else -position.net
@@ -91,3 +98,10 @@ class Permit:
             raise Rejected(
                 "risk-limit", f"max_position is {limit} and open orders count; send less"
             )
+
+
+def _in_units(limit: Decimal | None) -> list[int] | None:
+    """A quantity in an instrument's smallest units, for each number of decimals."""
+    if limit is None:
+        return None
+    return [int(Fraction(limit) * 10**decimals) for decimals in range(MAX_DECIMALS + 1)]

@@ -1,22 +1,24 @@
-"""LOGIN: from a guest to an account, with its missed reports sent again."""
+"""LOGIN, which turns a guest's session into an account's, and the end of that again.
 
-from __future__ import annotations
+A login takes several batches: its secret is checked elsewhere, and its missed reports are sent a
+piece at a time. Only when it has caught up does it get reports live, so it sees no gap or repeat.
+"""
 
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
-from typing import TYPE_CHECKING
 
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import NAME_RULE, is_name
 from tradepit_protocol.times import read_duration
+from tradepit_server.config import Limits
+from tradepit_server.exchange import records
 from tradepit_server.exchange.archive import Archive
-from tradepit_server.gateway.limits import TRADER
-from tradepit_server.gateway.session import Session
-
-if TYPE_CHECKING:
-    from tradepit_server.gateway.gateway import Gateway
+from tradepit_server.exchange.exchange import Exchange
+from tradepit_server.gateway.limits import TRADER, Permissions, require_role
+from tradepit_server.gateway.session import HANG_UP, LOGIN_BEGINS, LOGIN_ENDS, Session, TurnQueue
+from tradepit_server.marketdata.subscriptions import Subscriptions
 
 # Takes a name, a secret, the peer's address, and whom to tell later whether they match.
 # It may return a way to withdraw the question.
@@ -33,125 +35,137 @@ class Login:
     name: str
     first: int = 0  # the next report to send again; 0 without from=
     history: str = ""
-    guard: bool = False
+    cancel_on_disconnect: bool = False
     silence_us: int = 0
     verdict: bool = False
     answered: bool = False
 
 
 class Logins:
-    def __init__(self, gateway: Gateway, archive: Archive, check_secret: CheckSecret) -> None:
+    def __init__(
+        self,
+        exchange: Exchange,
+        permissions: Permissions,
+        limits: Limits,
+        subscriptions: Subscriptions,
+        queue: TurnQueue,
+        archive: Archive,
+        check_secret: CheckSecret,
+        wake: Callable[[], None],
+    ) -> None:
         self.under_way: deque[Login] = deque()
         self.stalled: dict[Session, Login] = {}
-        self._gateway = gateway
-        self._exchange = gateway.exchange
+        self._exchange = exchange
+        self._permissions = permissions
+        self._limits = limits
+        self._subscriptions = subscriptions
+        self._queue = queue
         self._archive = archive
         self._check_secret = check_secret
+        self._wake = wake
         self._withdrawals: dict[Session, Callable[[], object]] = {}
         self._resent_bytes = 0
-        self._guarded: dict[str, list[int]] = {}  # each account's such connections, oldest first
+        # Each connection with cancel-on-disconnect has a number, listed here by account and age.
+        self._connections: dict[str, list[int]] = {}
         self._numbers = count()
 
     def begin(self, session: Session, words: list[str]) -> None:
-        if not session.inbox.guest:
+        if not session.account.guest:
             raise Rejected("not-allowed", "you are logged in; open a new connection for that")
-        name, secret, options = _split(words, bool(self._gateway.permits))
+        name, secret, options = _split(words, not self._permissions.open)
         login = _read_options(Login(session, name), options)
 
         def decided(verdict: bool) -> None:
             login.verdict = verdict
             self.under_way.append(login)
-            self._gateway.wake()
+            self._wake()
 
-        session.busy = True
-        if not self._gateway.permits:
+        session.move(LOGIN_BEGINS)
+        if self._permissions.open:
             decided(True)
-        elif withdraw := self._check_secret(name, secret, session.wire.address(), decided):
+        elif withdraw := self._check_secret(name, secret, session.endpoint.address(), decided):
             self._withdrawals[session] = withdraw
 
     def go_on(self) -> None:
-        """One step for each. Those who get none in this batch are first in the next."""
+        """Take each login a step further. Those who get none in this batch are first next time."""
         self._resent_bytes = 0
         for _ in range(len(self.under_way)):
             login = self.under_way.popleft()
-            if not login.session.ending:
+            if not login.session.hung_up():
                 self._step(login)
             if self._resent_bytes >= _RESEND_BYTES:
                 break
+
+    def unstall(self, session: Session) -> None:
+        if login := self.stalled.pop(session, None):
+            self.under_way.append(login)
+
+    def leave(self, session: Session) -> None:
+        """The session's owner sends nothing more through it. A second call does nothing."""
+        account, command = session.account, session.parser.command
+        if command.connection != 0:
+            connections = self._connections[account.name]
+            place = connections.index(command.connection)
+            del connections[place]
+            command.connection = 0
+            self._exchange.begin_change()
+            if newer := connections[place:]:
+                records.disconnect_sparing(self._exchange, account, newer)
+            else:
+                records.disconnect(self._exchange, account)
+        elif account.guest and account.id != 0 and not account.left:
+            records.leave(self._exchange, account)
 
     def log_out(self, session: Session) -> None:
         self.stalled.pop(session, None)
         if withdraw := self._withdrawals.pop(session, None):
             withdraw()  # or those who come, ask and vanish would leave a queue without end
-        inbox = session.inbox
-        inbox.detach(session.outbox)
-        inbox.logins -= 1
-        if not inbox.guest and inbox.owner is None and inbox.logins == 0:
-            del self._exchange.accounts[inbox.name]  # it has left no trace
-
-    def unguard(self, session: Session) -> list[int]:
-        """A connection with cancel-on-disconnect has ended. Returns its account's newer ones."""
-        connections = self._guarded[session.inbox.name]
-        place = connections.index(session.parser.command.connection)
-        del connections[place]
-        return connections[place:]
+        account = session.account
+        account.detach(session.outbox)
+        account.logins -= 1
+        if not account.guest and account.id == 0 and account.logins == 0:
+            del self._exchange.accounts[account.name]  # it has left no trace
 
     def _step(self, login: Login) -> None:
         session = login.session
         try:
             if not login.answered:
+                self._check(login)
                 self._admit(login)
-            if 0 < login.first <= session.inbox.reports:
+            if 0 < login.first <= session.account.reports:
                 self._resend(login)
                 return
-            session.inbox.attach(session.outbox)
+            session.account.attach(session.outbox)
         except Rejected as rejected:
-            self._gateway.turns.reject(session, rejected)
-        session.busy = False
-        self._gateway.turns.enqueue(session)
-
-    def _admit(self, login: Login) -> None:
-        session, gateway = login.session, self._gateway
-        self._check(login)
-        gateway.leave(session)
-        self.log_out(session)
-        session.left = False
-        session.inbox = inbox = self._exchange.account(login.name)
-        session.permit = gateway.permits.get(login.name, gateway.stranger)
-        session.counting = login.first > 0
-        inbox.logins += 1
-        login.answered = True
-        next_ref = 1 if inbox.owner is None else max(inbox.owner.highest_ref + 1, 1)
-        history = self._exchange.histories.current
-        session.reply([f"OK,next-report={inbox.reports + 1},next-ref={next_ref},history={history}"])
-        if login.guard:
-            session.guarded = True
-            session.parser.command.connection = number = next(self._numbers) % (2**31 - 1) + 1
-            self._guarded.setdefault(login.name, []).append(number)
-            self._exchange.guard(inbox)
-            if login.silence_us:
-                session.wire.expect_lines(login.silence_us / 1e6)
+            session.reject(rejected)
+        session.move(LOGIN_ENDS)
+        self._queue.add(session)
 
     def _check(self, login: Login) -> None:
-        session, gateway, accounts = login.session, self._gateway, self._exchange.accounts
+        session, accounts = login.session, self._exchange.accounts
         if not login.verdict:
             session.failed_logins += 1
-            session.ending = session.failed_logins > FORGIVEN_FAILURES
+            if session.failed_logins > FORGIVEN_FAILURES:
+                session.move(HANG_UP)
             raise Rejected("bad-login", "the name or the secret is wrong")
-        inbox = accounts.get(login.name)
-        if inbox is None and not gateway.permits and len(accounts) >= gateway.limits.max_accounts:
+        account = accounts.get(login.name)
+        if (
+            account is None
+            and self._permissions.open
+            and len(accounts) >= self._limits.max_accounts
+        ):
             raise Rejected("too-large", "the exchange has max_accounts accounts; use one of them")
         if login.first or login.history:
-            self._check_resume(login, 0 if inbox is None else inbox.reports)
-        if login.guard:
-            gateway.permits.get(login.name, gateway.stranger).require(TRADER)
-            gateway.desk.require_lead()
+            self._check_resume(login, 0 if account is None else account.reports)
+        if login.cancel_on_disconnect:
+            require_role(self._permissions.role_of(login.name), TRADER)
+            self._exchange.require_writable()
 
     def _check_resume(self, login: Login, reports: int) -> None:
         try:
             self._exchange.histories.check(login.name, reports, login.history, login.first)
         except Rejected:
-            self._gateway.desk.require_lead()  # a standby may only be behind
+            self._exchange.require_writable()  # a standby may only be behind, and says so instead
             raise
         oldest = self._archive.first(login.name) or reports + 1
         if 0 < login.first < oldest:
@@ -160,11 +174,31 @@ class Logins:
                 f"reports before {oldest} are no longer kept; "
                 "log in without from= and read ORDERS and POSITIONS",
             )
-        topics = self._gateway.subscriptions.of(login.session.outbox)
+        topics = self._subscriptions.of(login.session.outbox)
         if login.first and any(topic.kind == "trades" for topic in topics):
             raise Rejected(
                 "not-allowed", "trades would spoil the count of from=; UNSUB,trades first"
             )
+
+    def _admit(self, login: Login) -> None:
+        session = login.session
+        self.leave(session)
+        self.log_out(session)
+        session.account = account = self._exchange.account(login.name)
+        session.role = self._permissions.role_of(login.name)
+        session.limits = self._permissions.limits.get(login.name)
+        session.resumed = login.first > 0
+        account.logins += 1
+        login.answered = True
+        next_report, next_ref = account.reports + 1, max(account.highest_ref + 1, 1)
+        history = self._exchange.histories.current
+        session.reply([f"OK,next-report={next_report},next-ref={next_ref},history={history}"])
+        if login.cancel_on_disconnect:
+            session.parser.command.connection = number = next(self._numbers) % (2**31 - 1) + 1
+            self._connections.setdefault(login.name, []).append(number)
+            records.ask_cancel_on_disconnect(self._exchange, account)
+            if login.silence_us:
+                session.endpoint.expect_lines(login.silence_us / 1e6)
 
     def _resend(self, login: Login) -> None:
         session = login.session
@@ -173,12 +207,13 @@ class Logins:
             return
         lines = self._archive.read(login.name, login.first, _RESEND_BYTES)
         if not lines:  # they aged out meanwhile, and a gap is worse than an end
-            self._gateway.hang_up(session)
+            session.move(HANG_UP)
+            self._queue.add(session)
             return
         session.outbox.writer().write(lines)
         self._resent_bytes += len(lines)
         login.first += lines.count(b"\n")
-        if login.first > session.inbox.reports:
+        if login.first > session.account.reports:
             self._step(login)
         else:
             self.under_way.append(login)
@@ -205,8 +240,8 @@ def _read_options(login: Login, options: list[str]) -> Login:
             login.first = int(value)
         elif key == "history" and not login.history and value:
             login.history = value
-        elif key == "cancel-on-disconnect" and not login.guard:
-            login.guard = True
+        elif key == "cancel-on-disconnect" and not login.cancel_on_disconnect:
+            login.cancel_on_disconnect = True
             login.silence_us = read_duration(value)
             if "=" in option and not login.silence_us:
                 raise Rejected("bad-option", "cancel-on-disconnect takes a duration such as 5s")

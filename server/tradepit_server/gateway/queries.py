@@ -1,12 +1,12 @@
 """The requests that only read."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from tradepit_protocol.errors import Rejected
+from tradepit_protocol.instruments import OPEN, PHASE_NAMES
 from tradepit_protocol.numbers import price_text, quantity_text
-from tradepit_server.engine.book import PHASE_NAMES, Book
+from tradepit_server.config import Limits
+from tradepit_server.engine.auction import indicative_price
+from tradepit_server.engine.book import Book, Side
+from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.gateway.arguments import (
     DEFAULT_DEPTH,
     expect_none,
@@ -14,72 +14,65 @@ from tradepit_server.gateway.arguments import (
     read_depth_and_book,
 )
 from tradepit_server.gateway.session import Session
-from tradepit_server.gateway.show import draw
-from tradepit_server.marketdata.listings import indicative_work, write_book, write_open_orders
-
-if TYPE_CHECKING:
-    from tradepit_server.gateway.gateway import Gateway
+from tradepit_server.marketdata.views import write_book, write_open_orders
 
 
-def book(gateway: Gateway, session: Session, words: list[str]) -> None:
-    book, depth = _book_to_draw(gateway, words, "BOOK[,N][,symbol]")
-    write_book(session.answer(), book, depth)
+class Queries:
+    def __init__(self, exchange: Exchange, limits: Limits, sessions: set[Session]) -> None:
+        self._engine = exchange.engine
+        self._limits = limits
+        self._sessions = sessions
 
+    def book(self, session: Session, words: list[str]) -> None:
+        book, depth = self._book_and_depth(words, "BOOK[,N][,symbol]")
+        write_book(session.answer(), book, depth, self._engine.budget)
 
-def show(gateway: Gateway, session: Session, words: list[str]) -> None:
-    book, depth = _book_to_draw(gateway, words, "SHOW[,N][,symbol]")
-    session.reply([*draw(book, depth), "OK"])
+    def show(self, session: Session, words: list[str]) -> None:
+        book, depth = self._book_and_depth(words, "SHOW[,N][,symbol]")
+        title = _title(book, indicative_price(book, self._engine.budget))
+        session.reply([title, *_ladder(book, depth), "OK"])
 
+    def orders(self, session: Session, words: list[str]) -> None:
+        expect_none(words, "ORDERS alone")
+        limit = self._limits.max_listing
+        if session.account.open_orders > limit:
+            raise Rejected("too-large", f"ORDERS lists at most {limit}; C,ALL cancels them all")
+        write_open_orders(session.answer(), session.account.orders())
+        session.outbox.say("OK")
 
-def orders(gateway: Gateway, session: Session, words: list[str]) -> None:
-    expect_none(words, "ORDERS alone")
-    owner, limit = session.inbox.owner, gateway.limits.max_listing
-    if owner is not None and owner.open_orders > limit:
-        raise Rejected("too-large", f"ORDERS lists at most {limit}; C,ALL cancels them all")
-    write_open_orders(session.answer(), None if owner is None else owner.oldest)
-    session.outbox.say("OK")
+    def positions(self, session: Session, words: list[str]) -> None:
+        expect_none(words, "POSITIONS alone")
+        lines = []
+        for index, position in sorted(session.account.positions.items()):
+            if position.traded:
+                instrument = self._engine.books[index].instrument
+                decimals = instrument.quantity_decimals
+                net = quantity_text(position.net, decimals)
+                cash = quantity_text(position.cash, decimals + instrument.price_decimals)
+                lines.append(f"POSITION,{instrument.symbol},{net},{cash}")
+        session.reply([*lines, "OK"])
 
+    def symbols(self, session: Session, words: list[str]) -> None:
+        expect_none(words, "SYMBOLS alone")
+        lines = [
+            f"SYMBOL,{book.instrument.symbol},{book.instrument.settings()},"
+            f"phase={PHASE_NAMES[book.phase]}"
+            for book in self._engine.books
+        ]
+        session.reply([*lines, "OK"])
 
-def positions(gateway: Gateway, session: Session, words: list[str]) -> None:
-    expect_none(words, "POSITIONS alone")
-    owner = session.inbox.owner
-    lines = []
-    for index, position in sorted(owner.positions.items()) if owner else []:
-        if position.traded:
-            instrument = gateway.exchange.engine.books[index].instrument
-            decimals = instrument.quantity_decimals
-            net = quantity_text(position.net, decimals)
-            cash = quantity_text(position.cash, decimals + instrument.price_decimals)
-            lines.append(f"POSITION,{instrument.symbol},{net},{cash}")
-    session.reply([*lines, "OK"])
+    def stats(self, session: Session, words: list[str]) -> None:
+        engine = self._engine
+        named = read_book(engine, words, "STATS[,symbol]")
+        totals = (
+            f"EXCHANGE,orders={engine.last_order_id},trades={engine.matcher.last_trade_id},"
+            f"open_orders={engine.open_orders.count()},connections={len(self._sessions)}"
+        )
+        session.reply([totals, *map(_book_stats, [named] if named else engine.books), "OK"])
 
-
-def symbols(gateway: Gateway, session: Session, words: list[str]) -> None:
-    expect_none(words, "SYMBOLS alone")
-    lines = [
-        f"SYMBOL,{book.instrument.symbol},{book.instrument.settings()},"
-        f"phase={PHASE_NAMES[book.phase]}"
-        for book in gateway.exchange.engine.books
-    ]
-    session.reply([*lines, "OK"])
-
-
-def stats(gateway: Gateway, session: Session, words: list[str]) -> None:
-    engine = gateway.exchange.engine
-    named = read_book(engine, words, "STATS[,symbol]")
-    totals = (
-        f"EXCHANGE,orders={engine.last_order_id},trades={engine.matcher.last_trade_id},"
-        f"open_orders={engine.register.ids.count},connections={len(gateway.sessions)}"
-    )
-    session.reply([totals, *map(_book_stats, [named] if named else engine.books), "OK"])
-
-
-def _book_to_draw(gateway: Gateway, words: list[str], usage: str) -> tuple[Book, int]:
-    engine = gateway.exchange.engine
-    depth, named = read_depth_and_book(engine, words, usage)
-    book = named or engine.books[0]
-    gateway.exchange.feed.post.shared_bytes += indicative_work(book)
-    return book, depth or DEFAULT_DEPTH
+    def _book_and_depth(self, words: list[str], usage: str) -> tuple[Book, int]:
+        depth, named = read_depth_and_book(self._engine, words, usage)
+        return named or self._engine.books[0], depth or DEFAULT_DEPTH
 
 
 def _book_stats(book: Book) -> str:
@@ -93,3 +86,43 @@ def _book_stats(book: Book) -> str:
         for key, price in (("last", book.last_price), ("high", book.high), ("low", book.low)):
             line += f",{key}={price_text(price, instrument.price_decimals)}"
     return line
+
+
+def _ladder(book: Book, depth: int) -> list[str]:
+    asks = [("", price, size) for price, size in reversed(_levels(book.asks, depth))]
+    bids = [(size, price, "") for price, size in _levels(book.bids, depth)]
+    if not asks and not bids:
+        return ["# the book is empty"]
+    rows = [("bid", "price", "ask"), *asks, *bids]
+    bid, price, ask = (max(len(row[column]) for row in rows) for column in range(3))
+    return [f"#  {row[0]:>{bid}}  {row[1]:>{price}}  {row[2]:>{ask}}".rstrip() for row in rows]
+
+
+def _title(book: Book, indicative: int) -> str:
+    instrument = book.instrument
+    parts = [instrument.symbol]
+    if book.phase != OPEN:
+        parts.append(PHASE_NAMES[book.phase])
+    if indicative:
+        parts.append(f"indicative price {price_text(indicative, instrument.price_decimals)}")
+    if book.trades == 0:
+        parts.append("no trade yet")
+    else:
+        quantity = quantity_text(book.last_quantity, instrument.quantity_decimals)
+        price = price_text(book.last_price, instrument.price_decimals)
+        parts.append(f"last trade {quantity} at {price}")
+    return "# " + " | ".join(parts)
+
+
+def _levels(side: Side, depth: int) -> list[tuple[str, str]]:
+    """Prices and sizes, best first, with every decimal so that the points line up."""
+    instrument = side.book.instrument
+    return [
+        (_padded(price, instrument.price_decimals), _padded(size, instrument.quantity_decimals))
+        for price, size in side.levels(depth)
+    ]
+
+
+def _padded(units: int, decimals: int) -> str:
+    whole, fraction = divmod(units, 10**decimals)
+    return f"{whole}.{fraction:0{decimals}}" if decimals else str(whole)

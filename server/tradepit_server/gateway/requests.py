@@ -1,34 +1,67 @@
 """The commands that are not about orders: who may send each, and what answers it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 from tradepit_protocol.errors import Rejected
-from tradepit_server.engine.book import AUCTION, HALTED, OPEN
-from tradepit_server.gateway import admin, queries, subscribing
+from tradepit_protocol.instruments import AUCTION, HALTED, OPEN
+from tradepit_server.config import Limits
+from tradepit_server.exchange.exchange import Exchange
+from tradepit_server.gateway.admin import Admin
 from tradepit_server.gateway.arguments import expect_none
 from tradepit_server.gateway.help import HELP
-from tradepit_server.gateway.limits import ADMIN, NOBODY, VIEWER
-from tradepit_server.gateway.session import Session
-
-if TYPE_CHECKING:
-    from tradepit_server.gateway.gateway import Gateway
-
-
-def answer(gateway: Gateway, session: Session, words: list[str]) -> None:
-    name = words[0].upper() if words[0].isascii() else ""
-    role, handler = _REQUESTS.get(name, (VIEWER, _unknown))
-    if role != NOBODY:
-        session.permit.require(role)
-        session.permit.spend_command(gateway.desk.now_us)
-    gateway.exchange.feed.market.catch_up()  # so that any answer is a barrier
-    handler(gateway, session, words[1:])
+from tradepit_server.gateway.limits import ADMIN, NOBODY, VIEWER, require_role
+from tradepit_server.gateway.logins import Logins
+from tradepit_server.gateway.queries import Queries
+from tradepit_server.gateway.session import HANG_UP, Session
+from tradepit_server.gateway.subscribing import Subscribing
+from tradepit_server.marketdata.subscriptions import Subscriptions
 
 
-def _unknown(gateway: Gateway, session: Session, words: list[str]) -> None:
+class Requests:
+    def __init__(
+        self,
+        exchange: Exchange,
+        limits: Limits,
+        sessions: set[Session],
+        subscriptions: Subscriptions,
+        logins: Logins,
+    ) -> None:
+        queries, admin = Queries(exchange, limits, sessions), Admin(exchange, limits)
+        subscribing = Subscribing(exchange, limits, subscriptions)
+        self._exchange = exchange
+        self._handlers: dict[str, tuple[int, Callable[[Session, list[str]], None]]] = {
+            "PING": (NOBODY, _ping),
+            "HELP": (NOBODY, _help),
+            "MARK": (NOBODY, _mark),
+            "LOGIN": (NOBODY, logins.begin),
+            "QUIT": (NOBODY, _quit),
+            "BOOK": (VIEWER, queries.book),
+            "SHOW": (VIEWER, queries.show),
+            "ORDERS": (VIEWER, queries.orders),
+            "POSITIONS": (VIEWER, queries.positions),
+            "SYMBOLS": (VIEWER, queries.symbols),
+            "STATS": (VIEWER, queries.stats),
+            "SUB": (VIEWER, subscribing.subscribe),
+            "UNSUB": (VIEWER, subscribing.unsubscribe),
+            "HALT": (ADMIN, partial(admin.set_phase, HALTED)),
+            "AUCTION": (ADMIN, partial(admin.set_phase, AUCTION)),
+            "OPEN": (ADMIN, partial(admin.set_phase, OPEN)),
+            "MATCH": (ADMIN, admin.match),
+            "LIST": (ADMIN, admin.list_instrument),
+        }
+
+    def answer(self, session: Session, words: list[str]) -> None:
+        name = words[0].upper() if words[0].isascii() else ""
+        role, handler = self._handlers.get(name, (VIEWER, _unknown))
+        require_role(session.role, role)
+        if role != NOBODY and session.limits is not None:
+            session.limits.spend_command(self._exchange.now_us)
+        self._exchange.publisher.catch_up()  # so that any answer is a barrier
+        handler(session, words[1:])
+
+
+def _unknown(session: Session, words: list[str]) -> None:
     if len(words) >= 3:
         text = "not a command; if this is a row of an order file use: tradepit replay FILE"
     else:
@@ -36,48 +69,22 @@ def _unknown(gateway: Gateway, session: Session, words: list[str]) -> None:
     raise Rejected("bad-command", text)
 
 
-def _ping(gateway: Gateway, session: Session, words: list[str]) -> None:
+def _ping(session: Session, words: list[str]) -> None:
     if not all(word.isprintable() for word in words):
         raise Rejected("bad-command", "a token is printable text")
     session.reply([",".join(["PONG", *words])])
 
 
-def _help(gateway: Gateway, session: Session, words: list[str]) -> None:
+def _help(session: Session, words: list[str]) -> None:
     session.reply([*HELP, "OK"])
 
 
-def _mark(gateway: Gateway, session: Session, words: list[str]) -> None:
+def _mark(session: Session, words: list[str]) -> None:
     expect_none(words, "MARK")
     session.reply(["OK"])
     session.marked = True
 
 
-def _login(gateway: Gateway, session: Session, words: list[str]) -> None:
-    gateway.logins.begin(session, words)
-
-
-def _quit(gateway: Gateway, session: Session, words: list[str]) -> None:
+def _quit(session: Session, words: list[str]) -> None:
     session.reply(["OK"])
-    session.ending = True
-
-
-_REQUESTS: dict[str, tuple[int, Callable[[Gateway, Session, list[str]], None]]] = {
-    "PING": (NOBODY, _ping),
-    "HELP": (NOBODY, _help),
-    "MARK": (NOBODY, _mark),
-    "LOGIN": (NOBODY, _login),
-    "QUIT": (NOBODY, _quit),
-    "BOOK": (VIEWER, queries.book),
-    "SHOW": (VIEWER, queries.show),
-    "ORDERS": (VIEWER, queries.orders),
-    "POSITIONS": (VIEWER, queries.positions),
-    "SYMBOLS": (VIEWER, queries.symbols),
-    "STATS": (VIEWER, queries.stats),
-    "SUB": (VIEWER, subscribing.subscribe),
-    "UNSUB": (VIEWER, subscribing.unsubscribe),
-    "HALT": (ADMIN, partial(admin.set_phase, HALTED)),
-    "AUCTION": (ADMIN, partial(admin.set_phase, AUCTION)),
-    "OPEN": (ADMIN, partial(admin.set_phase, OPEN)),
-    "MATCH": (ADMIN, admin.match),
-    "LIST": (ADMIN, admin.list_instrument),
-}
+    session.move(HANG_UP)

@@ -14,20 +14,20 @@ from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import price_text, quantity_text
 from tradepit_protocol.options import options_text
 from tradepit_protocol.times import time_text
-from tradepit_server.engine.book import PHASE_NAMES
-from tradepit_server.exchange import records
-from tradepit_server.exchange.records import BadRecord, RecordReader, TooNew
+from tradepit_server.exchange.encoding import (
+    AMEND,
+    CANCEL,
+    JOIN,
+    ORDER,
+    SENDER,
+    BadRecord,
+    RecordReader,
+)
+from tradepit_server.exchange.records import kind_of
 from tradepit_server.journal.folder import Folder
 from tradepit_server.journal.recovery import replayed
 from tradepit_server.journal.volume import Volume
-from tradepit_server.marketdata.tape import Trade
-
-_BARE = {
-    records.LEAVE: "LEAVE",
-    records.GUARD: "GUARD",
-    records.DISCONNECT: "DISCONNECT",
-    records.DROP_ALL: "DROP_ALL",
-}
+from tradepit_server.marketdata.tape import TapeEntry
 
 
 def trade_rows(folder: Folder) -> Iterator[str]:
@@ -49,20 +49,20 @@ def command_lines(folder: Folder) -> Iterator[str]:
     """Nothing is replayed, so this also shows a batch whose replay is refused."""
     base = folder.bases()[0]
     engine = folder.exchange_before(base).engine
-    names = {owner.id: owner.name for owner in engine.register.owners.values()}
-    teller = _Teller(engine.instruments.listed, names)
+    names = {owner.id: owner.name for owner in engine.open_orders.owners.values()}
+    describer = _Describer(engine.instruments.listed, names)
     for segment, frames in folder.walk(folder.segments):
         if segment.first == base:
-            teller.last_owner_id = engine.last_owner_id
+            describer.last_owner_id = engine.last_owner_id
         for frame in frames:
             yield f"# batch {frame.link.number}"
             try:
-                yield from teller.lines(RecordReader(frame.records))
+                yield from describer.lines(RecordReader(frame.records))
             except BadRecord as error:
                 raise segment.refusal(error) from None
 
 
-def _trade_row(trade: Trade, instrument: Instrument) -> str:
+def _trade_row(trade: TapeEntry, instrument: Instrument) -> str:
     return (
         f"{trade.id},{time_text(trade.time_us)},{instrument.symbol},"
         f"{'B' if trade.maker_buys else 'S'},{trade.maker_id},{trade.taker_id},"
@@ -71,27 +71,30 @@ def _trade_row(trade: Trade, instrument: Instrument) -> str:
     )
 
 
-class _Teller:
-    """Says a record as its sender, or a dash for the exchange, and a command."""
+class _Describer:
+    """Shows a record as its sender, or a dash for the exchange, and then a command."""
 
     def __init__(self, instruments: list[Instrument], names: dict[int, str]) -> None:
-        self.last_owner_id: int | None = None  # unknown before the oldest snapshot
+        self.last_owner_id: int | None = None  # this is unknown before the oldest snapshot
         self._instruments = instruments
         self._names = names
 
     def lines(self, read: RecordReader) -> Iterator[str]:
         sender = ""
         while not read.done():
-            kind = read.number()
-            if kind == records.SENDER:
+            number = read.number()
+            if number == SENDER:
                 owner_id = read.number()
                 sender = self._names.get(owner_id) or f"guest:{owner_id}"
-            elif kind == records.JOIN:
+            elif number == JOIN:
                 self._join(read.text())
-            elif command := self._owners_command(kind, read):
-                yield f"{sender} {command}"
+            elif number in (ORDER, CANCEL, AMEND):
+                yield f"{sender} {self._command(number, read)}"
             else:
-                yield f"- {self._exchanges_command(kind, read)}"
+                kind = kind_of(number)
+                values = kind.read(read, self._instruments)
+                self._note_listing(values)
+                yield f"{sender if kind.has_sender else '-'} {kind.show(values, self._instruments)}"
 
     def _join(self, name: str) -> None:
         if self.last_owner_id is not None:
@@ -99,44 +102,22 @@ class _Teller:
             if name:
                 self._names[self.last_owner_id] = name
 
-    def _owners_command(self, kind: int, read: RecordReader) -> str:
-        if kind == records.ORDER:
+    def _note_listing(self, values: list[object]) -> None:
+        for value in values:
+            symbols = (instrument.symbol for instrument in self._instruments)
+            if isinstance(value, Instrument) and value.symbol not in symbols:
+                self._instruments.append(value)
+
+    def _command(self, number: int, read: RecordReader) -> str:
+        if number == ORDER:
             command = Command()
             read.order(command, len(self._instruments))
             return _order(command, self._instruments[command.instrument])
-        if kind == records.CANCEL:
+        if number == CANCEL:
             return f"C,id={read.number()}"
-        if kind == records.AMEND:  # it names no instrument, so its decimals are not known here
-            order_id, quantity, price = read.number(), read.number(), read.number()
-            return f"M,id={order_id},quantity_units={quantity},price_units={price}"
-        if kind == records.CANCEL_ALL:
-            place = read.within(0, len(self._instruments) + 1)
-            return f"C,ALL,{self._instruments[place - 1].symbol}" if place else "C,ALL"
-        if kind == records.DISCONNECT_SPARING:
-            spared = " ".join(str(read.number()) for _ in range(read.number()))
-            return f"DISCONNECT,sparing={spared}"
-        return _BARE.get(kind, "")
-
-    def _exchanges_command(self, kind: int, read: RecordReader) -> str:
-        if kind == records.TIME:
-            return f"@,{time_text(read.number())}"
-        if kind == records.START:
-            return f"START,rules={read.number()},history={read.text()}"
-        if kind == records.LOGINS:
-            return "LOGINS,required" if read.number() else "LOGINS,open"
-        if kind == records.RESET_CLOCK:
-            return f"RESET_CLOCK,{time_text(read.number())}"
-        if kind == records.LIST:
-            instrument = read.instrument()
-            if all(instrument.symbol != listed.symbol for listed in self._instruments):
-                self._instruments.append(instrument)
-            return f"LIST,{instrument.symbol},{instrument.settings()}"
-        if kind not in (records.PHASE, records.MATCH):
-            raise TooNew(f"it has a record of the unknown kind {kind}; upgrade tradepit")
-        symbol = self._instruments[read.within(0, len(self._instruments))].symbol
-        if kind == records.MATCH:
-            return f"MATCH,{symbol}"
-        return f"PHASE,{symbol},{PHASE_NAMES[read.within(0, len(PHASE_NAMES))]}"
+        # An amend names no instrument, so its decimals are not known here.
+        order_id, quantity, price = read.number(), read.number(), read.number()
+        return f"M,id={order_id},quantity_units={quantity},price_units={price}"
 
 
 def _order(command: Command, instrument: Instrument) -> str:

@@ -82,5 +82,5 @@ class FileArchive:
 
 
 def _counts(exchange: Exchange) -> dict[str, int]:
-    counts = {name: inbox.reports for name, inbox in exchange.accounts.items() if inbox.reports}
+    counts = {name: one.reports for name, one in exchange.accounts.items() if one.reports}
     return {TRADES: exchange.engine.matcher.last_trade_id, **counts}

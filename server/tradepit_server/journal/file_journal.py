@@ -1,7 +1,5 @@
 """The journal in a data folder: one write and one sync for each batch."""
 
-from __future__ import annotations
-
 import asyncio
 import logging
 from collections.abc import Callable
@@ -11,15 +9,14 @@ from tradepit_protocol.errors import Failure
 from tradepit_server.clock import Clock
 from tradepit_server.config import JournalConfig
 from tradepit_server.exchange import snapshot
+from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.exchange import Batch, Exchange
-from tradepit_server.exchange.records import BadRecord
 from tradepit_server.journal.disk import Disk, disk_failure
 from tradepit_server.journal.files import SNAPSHOT, firsts_of, name_of, parse_name
 from tradepit_server.journal.folder import Folder, write_manifest, write_snapshot
-from tradepit_server.journal.journal import Journal
+from tradepit_server.journal.journal import Journal, Sequencing
 from tradepit_server.journal.opening import open_folder
 from tradepit_server.journal.segment import HEADER_BYTES, Segment, begin_segment
-from tradepit_server.sequencer import Sequencer
 
 log = logging.getLogger("tradepit")
 
@@ -82,11 +79,11 @@ class FileJournal(Journal):
         """After a failure beside the sequencer, not even a query is answered."""
         return None if self._failure is None else Batch(b"", 0, [], [])
 
-    async def run(self, sequencer: Sequencer) -> None:
-        """`commit` never waits, so this task always finds the exchange between two batches."""
+    async def run(self, sequencer: Sequencing) -> None:
         while True:
             await self._wait_until_due()
-            await self._tend()
+            if self._exchange.recording:  # which it is from the moment that this server leads
+                await self._maintain(sequencer)
 
     def tick(self) -> None:
         """Look now whether a sync, a snapshot or a removal is due."""
@@ -97,8 +94,9 @@ class FileJournal(Journal):
             if self._chore is not None:
                 await asyncio.shield(self._chore)
             if clean:
-                self._check()
-                await self._take_snapshot()
+                await self._sync_aside()
+                self._begin_snapshot()
+                await self._finish_chore()
         finally:
             self._disk.close()
 
@@ -107,7 +105,7 @@ class FileJournal(Journal):
         risk = "" if self._sync == "always" else ", so power loss may take the last moments"
         return (
             f"the exchange is kept in {self._disk.path}, with --sync {self._sync}{risk}; "
-            f"open orders: {engine.register.ids.count}"
+            f"open orders: {engine.open_orders.count()}"
         )
 
     async def _wait_until_due(self) -> None:
@@ -118,9 +116,12 @@ class FileJournal(Journal):
         finally:
             timer.cancel()
 
-    async def _tend(self) -> None:
+    async def _maintain(self, sequencer: Sequencing) -> None:
         if self._snapshot_is_due():
-            await self._take_snapshot()
+            await self._sync_aside()  # this leaves little for the sync that holds up trading
+            await sequencer.between_batches(self._begin_snapshot)
+            await self._finish_chore()
+            self._snapshot_first = self._segment.first
         elif self._sync == "interval":
             await self._sync_aside()
         if self._retention_us:
@@ -135,8 +136,9 @@ class FileJournal(Journal):
         old = self._retention_us > 0 and not 0 <= age_us < min(self._retention_us, _DAY_US)
         return old or segment.end >= self._snapshot_at
 
-    async def _take_snapshot(self) -> None:
-        await self._sync_aside()  # leaves little for the sync on the loop
+    def _begin_snapshot(self) -> None:
+        """Begin a new segment, and a chore that stores the exchange as it is before that."""
+        self._check()
         if self._segment.end == HEADER_BYTES:
             return
         disk, finished = self._disk, self._segment
@@ -163,8 +165,7 @@ class FileJournal(Journal):
                 for first in older:
                     disk.remove(name_of(first, SNAPSHOT))
 
-        await self._aside(store)
-        self._snapshot_first = self._segment.first
+        self._begin_chore(store)
 
     async def _remove_old_segments(self) -> None:
         """One goes if the next began longer ago than the retention, and a snapshot follows."""
@@ -216,7 +217,11 @@ class FileJournal(Journal):
             await self._aside(self._segment.sync)
 
     async def _aside(self, work: Callable[[], None]) -> None:
-        """The work is finished even if this task is cancelled, and `close` waits for it."""
+        self._begin_chore(work)
+        await self._finish_chore()
+
+    def _begin_chore(self, work: Callable[[], None]) -> None:
+        """The work is finished even if its task is cancelled, and `close` waits for it."""
 
         def chore() -> None:
             try:
@@ -226,7 +231,10 @@ class FileJournal(Journal):
 
         self._check()
         self._chore = self._disk.aside(chore)
-        await asyncio.shield(self._chore)
+
+    async def _finish_chore(self) -> None:
+        if self._chore is not None:
+            await asyncio.shield(self._chore)
         self._check()
 
     def _fail(self, error: OSError) -> None:

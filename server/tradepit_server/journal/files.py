@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from itertools import count
 
 from tradepit_protocol.errors import Failure
-from tradepit_server.exchange.records import BadRecord, TooNew
+from tradepit_server.exchange.encoding import BadRecord, TooNew
 from tradepit_server.journal.disk import Disk
 
 # Each segment has up to three files, named after the number of its first batch.

@@ -7,8 +7,8 @@ import msgspec
 
 from tradepit_protocol.errors import Failure
 from tradepit_server.exchange import envelope, snapshot
+from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.exchange import Exchange
-from tradepit_server.exchange.records import BadRecord
 from tradepit_server.journal.disk import Disk
 from tradepit_server.journal.files import (
     ARCHIVE,

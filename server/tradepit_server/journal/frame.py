@@ -4,8 +4,8 @@ import struct
 from typing import NamedTuple
 from zlib import crc32
 
+from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.envelope import FORMAT, check_format
-from tradepit_server.exchange.records import BadRecord
 
 _CHECKSUM = struct.Struct("<I")  # of all that follows it
 _HEAD = struct.Struct("<HQIQ")  # format, number, the checksum before, digest

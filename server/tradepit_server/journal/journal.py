@@ -1,16 +1,32 @@
-"""What the sequencer asks of a journal, and the one that keeps nothing."""
-
-from __future__ import annotations
+"""What the sequencer and a journal ask of each other, and the journal that keeps nothing."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from collections.abc import Awaitable, Callable
+from typing import Protocol, TypeVar
 
 from tradepit_server.exchange.archive import Archive, MemoryArchive
 from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.exchange.snapshot import new_exchange
 
-if TYPE_CHECKING:
-    from tradepit_server.sequencer import Sequencer
+T = TypeVar("T")
+
+
+class Sequencing(Protocol):
+    """A journal's only way to the exchange that it has opened."""
+
+    stopping: bool
+
+    def between_batches(self, job: Callable[[], T]) -> Awaitable[T]:
+        """Run a job while the exchange is just as the last commit left it."""
+
+    async def lead(self, takeover: bool = False) -> None:
+        """Begin a new history, and take orders from here on."""
+
+    def follow(self, leader: str) -> None:
+        """Name the server that leads, or none."""
+
+    def end_account_sessions(self) -> None:
+        """A job calls this before it applies another history's first batch."""
 
 
 class Deposed(Exception):
@@ -25,11 +41,11 @@ class Journal(ABC):
     async def open(self) -> Exchange:
         """Recover the exchange. It is called again after `Deposed`."""
 
-    async def start(self, sequencer: Sequencer) -> None:
+    async def start(self, sequencer: Sequencing) -> None:
         """Return once the exchange can serve clients, as its leader or as a standby."""
         await sequencer.lead()
 
-    async def run(self, sequencer: Sequencer) -> None:  # noqa: B027
+    async def run(self, sequencer: Sequencing) -> None:  # noqa: B027
         """Work that goes on beside the sequencer. If this raises, the server stops."""
 
     @abstractmethod
@@ -69,7 +85,7 @@ class NoJournal(Journal):
         return new_exchange()
 
     async def commit(self, batch: Batch) -> None:
-        self._archive.add(batch)
+        self._archive.add(batch.reports)
 
     async def close(self, clean: bool) -> None:
         pass

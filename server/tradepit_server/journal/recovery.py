@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from tradepit_server.exchange import snapshot
+from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.exchange import Batch, Exchange
-from tradepit_server.exchange.records import BadRecord
 from tradepit_server.exchange.replay import replay
 from tradepit_server.journal.files import ARCHIVE, JOURNAL, SNAPSHOT, name_of, reading
 from tradepit_server.journal.folder import Folder

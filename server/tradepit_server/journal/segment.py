@@ -10,7 +10,7 @@ from typing import NamedTuple
 from zlib import crc32
 
 from tradepit_server.exchange import envelope
-from tradepit_server.exchange.records import BadRecord, TooNew
+from tradepit_server.exchange.encoding import BadRecord, TooNew
 from tradepit_server.journal import frame
 from tradepit_server.journal.disk import Disk
 from tradepit_server.journal.files import JOURNAL, PIECE_BYTES, name_of, reading, refusal, replace

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import msgspec
 
+from tradepit_server.exchange.encoding import BadRecord, RecordReader, RecordWriter
 from tradepit_server.exchange.envelope import HEAD_BYTES, unwrap, wrap
 from tradepit_server.exchange.exchange import Batch
-from tradepit_server.exchange.records import BadRecord, RecordReader, RecordWriter
 from tradepit_server.journal.disk import Disk
 from tradepit_server.journal.files import ARCHIVE, name_of, reading
-from tradepit_server.marketdata.tape import Trade
+from tradepit_server.marketdata.tape import TapeEntry
 
 TRADES = ""  # in place of an account's name
 
@@ -149,7 +149,7 @@ class Volume:
     def lines(self, account: str, first: int, about_bytes: int) -> bytes:
         return _lines(self._disk, self._name, self._pages(account), first, about_bytes)
 
-    def trades(self) -> Iterator[Trade]:
+    def trades(self) -> Iterator[TapeEntry]:
         for page in self._pages(TRADES):
             read = RecordReader(_read(self._disk, self._name, _PAGE, page.offset, page.size))
             while not read.done():

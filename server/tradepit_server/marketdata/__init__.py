@@ -1,1 +1,1 @@
-"""Turns what the engine reports into lines, staged for the connections that get them."""
+"""What the public sees of the market, and the output that waits until its batch is durable."""

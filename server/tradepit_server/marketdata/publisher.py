@@ -1,47 +1,60 @@
 # Compiled by mypyc.
-"""Who listens to each instrument, and what they are sent."""
+"""Knows who listens to each instrument, and decides when each view of its book is sent."""
 
 from typing import Final, final
 
+from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.order import Order
-from tradepit_server.marketdata.order_view import OrderView
-from tradepit_server.marketdata.output import Audience, Post
-from tradepit_server.marketdata.views import BookView
+from tradepit_server.marketdata.output import Audience, PendingOutput
+from tradepit_server.marketdata.tape import Tape
+from tradepit_server.marketdata.views import BookView, OrderView
 
 BURST: Final = 128  # past so many changes in a batch, a book view shows only its last state
 
 
 @final
 class Channel:
-    """One instrument's listeners."""
+    """One instrument's listeners, and its recent trades."""
 
-    def __init__(self, book: Book) -> None:
-        self.book = book
-        self.trades: list[Audience] = []
+    def __init__(self, output: PendingOutput, book: Book) -> None:
+        self.book: Final = book
+        self.tape: Final = Tape()
+        self.trades: Final[list[Audience]] = []  # those that named this instrument
         self.book_views: list[BookView] = []
-        self.order_view = OrderView(book)
+        self.order_view: Final = OrderView(output, book)
+        self.with_all_trades: list[Audience] = []  # those, and the audiences of all trades
+        self.version: i64 = -1  # of the subscriptions from which that list was made
 
 
 @final
-class MarketData:
-    def __init__(self, post: Post) -> None:
-        self.post = post
-        self.channels: list[Channel] = []
-        self.all_trades: list[Audience] = []
+class Publisher:
+    def __init__(self, output: PendingOutput) -> None:
+        self.output: Final = output
+        self.channels: Final[list[Channel]] = []
+        self.all_trades: Final[list[Audience]] = []
         self.trade_listeners: i64 = 0
-        self.holding = False  # book states back, until `catch_up`
+        self.version: i64 = 0  # goes up with each change to the subscriptions
+        self.holding = False  # while it is set, `B` lines wait for `catch_up`
         self._changes: i64 = 0
-        self._deferred: list[BookView] = []
+        self._deferred: Final[list[BookView]] = []
 
-    def publish(self, line: bytes, instrument: i64) -> None:
-        """A T or an X."""
-        for audience in self.all_trades:
-            audience.write(line)
-        for audience in self.channels[instrument].trades:
-            audience.write(line)
+    def add_book(self, book: Book) -> None:
+        self.channels.append(Channel(self.output, book))
+
+    def trade_writer(self, instrument: i64) -> BytesWriter:
+        """Where to write a `T` or an `X` for the subscribers to this instrument's trades."""
+        channel = self.channels[instrument]
+        if len(channel.trades) == 0:
+            return self.output.shared(self.all_trades)
+        if channel.version != self.version:
+            channel.version, channel.with_all_trades = (
+                self.version,
+                self.all_trades + channel.trades,
+            )
+        return self.output.shared(channel.with_all_trades)
 
     def shown(self, order: Order, change: i64) -> None:
         channel = self.channels[order.side.book.instrument.index]
@@ -65,8 +78,8 @@ class MarketData:
                 self._deferred.append(view)
 
     def catch_up(self) -> None:
-        """Send the book states that a burst held back."""
-        if self._deferred:
+        """Send the states of the books that were held back."""
+        if len(self._deferred) > 0:
             for view in self._deferred:
                 view.publish()
             self._deferred.clear()

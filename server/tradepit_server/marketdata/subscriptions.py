@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from tradepit_protocol.commands import ANY_INSTRUMENT
+from tradepit_server.engine.budget import LINE
 from tradepit_server.marketdata.output import Audience, Outbox
-from tradepit_server.marketdata.publisher import Channel, MarketData
+from tradepit_server.marketdata.publisher import Channel, Publisher
 from tradepit_server.marketdata.views import BookView
 
 
@@ -19,12 +20,12 @@ Topics = frozenset[Topic]
 
 _ALL_TRADES = Topic("trades")
 _TIME = Topic("time")
-_TOPIC_BYTES = 1024  # to route a topic takes about as long as to write this much
+_TOPIC_WORK = 16 * LINE
 
 
 class Subscriptions:
-    def __init__(self, market: MarketData) -> None:
-        self._market = market
+    def __init__(self, publisher: Publisher) -> None:
+        self._publisher = publisher
         self._topics: dict[Audience | None, Topics] = {None: frozenset()}
         self._shared: dict[Topics, Audience] = {}
 
@@ -35,33 +36,36 @@ class Subscriptions:
         old = outbox.audience
         if topics == self._topics[old]:
             return
-        self._market.post.shared_bytes += _TOPIC_BYTES * (len(topics) + len(self._topics[old]))
-        outbox.move_to((self._shared.get(topics) or self._gather(topics)) if topics else None)
+        output = self._publisher.output
+        output.flush()  # lines that are on their way belong to the audiences as they are now
+        output.budget.spent += _TOPIC_WORK * (len(topics) + len(self._topics[old]))
+        self._publisher.version += 1
+        audience = (self._shared.get(topics) or self._create(topics)) if topics else None
+        outbox.move_to(audience, _TIME in topics)
         if old is not None and not old.members:
-            self._disband(old)
+            self._remove(old)
 
-    def _gather(self, topics: Topics) -> Audience:
+    def _create(self, topics: Topics) -> Audience:
         traded = {topic.instrument for topic in topics if topic.kind == "trades"}
-        audience = Audience(self._market.post, _TIME in topics, _ALL_TRADES in topics, traded)
+        audience = Audience(self._publisher.output, _ALL_TRADES in topics, traded)
         self._topics[audience] = topics
-        if _TIME not in topics:  # the time also precedes a member's own reports
-            self._shared[topics] = audience
+        self._shared[topics] = audience
         for topic in _routed(topics):
             self._listeners(topic).append(audience)
             self._recount(topic, 1)
         return audience
 
-    def _disband(self, audience: Audience) -> None:
+    def _remove(self, audience: Audience) -> None:
         topics = self._topics.pop(audience)
-        self._shared.pop(topics, None)
+        del self._shared[topics]
         for topic in _routed(topics):
             self._listeners(topic).remove(audience)
             self._recount(topic, -1)
 
     def _listeners(self, topic: Topic) -> list[Audience]:
         if topic == _ALL_TRADES:
-            return self._market.all_trades
-        channel = self._market.channels[topic.instrument]
+            return self._publisher.all_trades
+        channel = self._publisher.channels[topic.instrument]
         if topic.kind == "book":
             return self._view(channel, topic).audiences
         return channel.trades if topic.kind == "trades" else channel.order_view.audiences
@@ -70,16 +74,16 @@ class Subscriptions:
         for view in channel.book_views:
             if (view.depth, view.every) == (topic.depth, topic.every):
                 return view
-        view = BookView(self._market.post, channel.book, topic.depth, topic.every)
+        view = BookView(self._publisher.output, channel.book, topic.depth, topic.every)
         channel.book_views.append(view)
         return view
 
     def _recount(self, topic: Topic, change: int) -> None:
         """Keep the flags that spare the hot path all work for which there is no listener."""
         if topic.kind == "trades":
-            self._market.trade_listeners += change
+            self._publisher.trade_listeners += change
             return
-        channel = self._market.channels[topic.instrument]
+        channel = self._publisher.channels[topic.instrument]
         channel.book_views = [view for view in channel.book_views if view.audiences]
         channel.book.watched = bool(channel.book_views or channel.order_view.audiences)
 

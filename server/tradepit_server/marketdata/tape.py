@@ -11,7 +11,7 @@ SPANS_S: Final = (1, 60, 3600)
 
 @final
 @mypyc_attr(acyclic=True)
-class Trade:
+class TapeEntry:
     def __init__(
         self,
         trade_id: i64,
@@ -53,7 +53,7 @@ class Candles:
         self.span_us = span_s * 1_000_000
         self.candles: list[Candle] = []
 
-    def add(self, trade: Trade) -> None:
+    def add(self, trade: TapeEntry) -> None:
         candles = self.candles
         if not candles or trade.time_us >= candles[-1].start_us + self.span_us:
             candles.append(Candle(trade.time_us - trade.time_us % self.span_us, trade.price))
@@ -69,10 +69,10 @@ class Candles:
 @final
 class Tape:
     def __init__(self) -> None:
-        self.trades: list[Trade] = []
+        self.trades: list[TapeEntry] = []
         self.series = [Candles(span_s) for span_s in SPANS_S]
 
-    def add(self, trade: Trade) -> None:
+    def add(self, trade: TapeEntry) -> None:
         if len(self.trades) == 2 * KEPT:  # cut in bulk, so that a trade moves no others
             self.trades = self.recent()
         self.trades.append(trade)
@@ -84,6 +84,6 @@ class Tape:
         for series in self.series:
             series.candles = [candle for candle in series.candles if candle.start_us <= now_us]
 
-    def recent(self) -> list[Trade]:
+    def recent(self) -> list[TapeEntry]:
         """Oldest first."""
         return self.trades[-KEPT:]

@@ -20,11 +20,11 @@ FAILURE_DELAY_S = 0.5
 MAX_CHECKS_PER_ADDRESS = 4  # at a time, the delay included
 
 
-class Doorman:
+class Authenticator:
     def __init__(self, accounts: list[AccountConfig]) -> None:
         self._hashes = {account.name.lower(): account.secret_hash for account in accounts}
         self._scrypt = ThreadPoolExecutor(2, "scrypt")
-        self._doors: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
+        self._places: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
         self._tasks: set[asyncio.Task[Any]] = set()
         # A secret that has passed is remembered under a key that dies with the process, so that
         # a page's every request, or a crowd that reconnects, does not cost an scrypt each.
@@ -33,10 +33,10 @@ class Doorman:
 
     async def check(self, name: str, secret: str, address: str) -> bool:
         """Cancelling gives up a place in the queue, but never cuts short a check or its delay."""
-        door = self._doors.setdefault(address, asyncio.Semaphore(MAX_CHECKS_PER_ADDRESS))
-        await door.acquire()
+        places = self._places.setdefault(address, asyncio.Semaphore(MAX_CHECKS_PER_ADDRESS))
+        await places.acquire()
         attempt = self._start(self._attempt(name.lower(), secret, address))
-        attempt.add_done_callback(lambda _: door.release())
+        attempt.add_done_callback(lambda _: places.release())
         return await asyncio.shield(attempt)
 
     def check_then(

@@ -1,76 +1,102 @@
 # Compiled by mypyc.
-"""One client's socket: flow control in both directions, and a careful close."""
+"""One client's socket: flow control in both directions, its deadlines, and a careful close.
+
+To close a socket that has unread input makes the system discard the output too, so the last answers
+would be lost. A connection therefore ends in steps. It is SENDING until its session has ended, and
+then FINISHING until its backlog is written. Then its sending side is SHUT, and input is read and
+thrown away until the client closes or falls silent. It is GONE once nothing more can be sent.
+"""
 
 import asyncio
 import logging
+import re
 import time
-from typing import cast
+from typing import Final, cast
 
-from tradepit_server.gateway.scheduler import MAX_WAITING_BYTES
-from tradepit_server.gateway.session import Wire
+from mypy_extensions import i64
+
+from tradepit_server.gateway.gateway import Gateway
+from tradepit_server.gateway.limits import NOBODY
 from tradepit_server.net.backlog import Backlog
-from tradepit_server.net.deadlines import Deadlines
-from tradepit_server.net.keepalive import keep_alive
-from tradepit_server.net.opening import Opening
-from tradepit_server.net.pool import Connections
+from tradepit_server.net.keepalive import has_failed, keep_alive
+from tradepit_server.net.pool import ConnectionPool, Pooled
 
 log = logging.getLogger("tradepit")
 
-_NO_ROOM = b"R,0,too-large,the exchange takes no more connections; try again later\n"
+SENDING: Final = 0
+FINISHING: Final = 1
+SHUT: Final = 2
+GONE: Final = 3
+
+MAX_WAITING_BYTES: Final = 65_536  # of input; past this the socket is not read
+_NO_ROOM: Final = b"R,0,too-large,the exchange takes no more connections; try again later\n"
+_LOOK_EVERY_S: Final = 0.25
+_LINGER_S: Final = 5  # of silence after our last byte
+
+# A browser or a TLS client is told from its first bytes, before any of them make a line.
+_FOREIGN: Final = re.compile(
+    rb"(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|TRACE|PRI) (/|\*|http)|CONNECT |\x16\x03[\0-\4]"
+)
+_FIRST_BYTES: Final = 12
 
 
-class Connection(Wire):
+class Connection(Pooled):
     """An asyncio protocol."""
 
-    def __init__(self, connections: Connections) -> None:
-        self.finishing = False  # nothing more will be sent
-        self._connections = connections
-        self._opening = Opening()
-        self._deadlines = Deadlines(self, connections)
+    def __init__(self, gateway: Gateway, pool: ConnectionPool) -> None:
+        self.state: i64 = SENDING
+        self._gateway = gateway
+        self._pool = pool
+        self._first_bytes = b""
+        self._reading = True
+        self._peer_closed = False
         self._stalled_bytes = 0  # the backlog when it passed its limit
-        self._shut = False  # our sending side
-        self._gone = False
+        self._max_silence_s = 0.0  # 0 is no limit
+        self._heard_s = self._looked_s = 0.0
+        self._timer: asyncio.TimerHandle | None = None  # only while a deadline applies
 
-    # From the transport
+    # The transport calls these.
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._address = str((transport.get_extra_info("peername") or ["?"])[0])
-        self._gateway = self._connections.sequencer.gateway
         self.session = self._gateway.open(self)
         self.backlog = Backlog(self._transport)
         self.socket = transport.get_extra_info("socket")
         keep_alive(self.socket)
-        if not self._connections.admit(self):
+        if not self._pool.admit(self):
             self.send(_NO_ROOM)
             self.hang_up()
-            self.close()
+            self._close()
 
     def data_received(self, data: bytes) -> None:
         session = self.session
-        if self._opening.undecided and self._opening.is_foreign(data):
-            self.hang_up()
-        if session.ending:
-            self._deadlines.heard()
+        if len(self._first_bytes) < _FIRST_BYTES:
+            self._first_bytes += data[:_FIRST_BYTES]
+            if _FOREIGN.match(self._first_bytes):
+                self.hang_up()
+        if session.hung_up():
+            self._heard_s = time.monotonic()
             return
-        if self._deadlines.max_silence_s and b"\n" in data:
-            self._deadlines.heard()
+        if self._max_silence_s and b"\n" in data:
+            self._heard_s = time.monotonic()
         session.parser.feed(data)
-        if session.parser.waiting() >= MAX_WAITING_BYTES and not session.full:
-            session.full = True
+        if self._reading and session.parser.waiting() >= MAX_WAITING_BYTES:
+            self._reading = False
             self._transport.pause_reading()
         self._gateway.attend(session)
 
     def eof_received(self) -> bool:
+        self._peer_closed = True
         self._gateway.end_input(self.session)
-        self._deadlines.watch()
-        if self._shut:
-            self.close()
+        self._watch()
+        if self.state == SHUT:
+            self._close()
         return self._transport.can_write_eof()  # true keeps our side open, which TLS cannot
 
     def connection_lost(self, error: Exception | None) -> None:
         self._let_go()
-        self._connections.forget(self)
+        self._pool.forget(self)
         self.hang_up()
 
     def pause_writing(self) -> None:
@@ -80,84 +106,86 @@ class Connection(Wire):
         self.backlog.blocked = False
         asyncio.get_running_loop().call_soon(self._flush)  # not from inside the transport's write
 
-    # From the gateway
+    # The gateway and the pool call these.
 
     def address(self) -> str:
         return self._address
 
+    def is_stranger(self) -> bool:
+        return self.session.role == NOBODY
+
     def send(self, data: bytes) -> None:
-        if not self._gone:
+        if self.state != GONE:
             self.backlog.write(data)
             if self.backlog.held:
-                self._weigh()
+                self._apply_limits()
 
-    def want_input(self) -> None:
-        if not self._transport.is_closing():
-            self._deadlines.heard()
-            self._transport.resume_reading()
+    def turn_ended(self) -> None:
+        if not self._reading and self.session.parser.waiting() < MAX_WAITING_BYTES:
+            self._read_again()
 
     def expect_lines(self, every_s: float) -> None:
-        self._deadlines.max_silence_s = every_s
-        self._deadlines.heard()
-        self._deadlines.watch()
+        self._max_silence_s, self._heard_s = every_s, time.monotonic()
+        self._watch()
 
     def finish(self) -> None:
-        if self._gone:
-            return
-        self.finishing = True
-        self.want_input()  # to discard it, and to see its end
-        self._await_reading()
-        self._flush()
-
-    # The ways to end, from gentle to rough
+        if self.state == SENDING:
+            self.state = FINISHING
+            self._read_again()  # to discard the input, and to see its end
+            self._await_reading()
+            self._flush()
 
     def hang_up(self) -> None:
         """Take no more lines, and finish once all that is owed has been sent."""
         self._gateway.hang_up(self.session)
 
-    def close(self) -> None:
-        if not self._transport.is_closing():  # a second close breaks asyncio's TLS transport
-            self._transport.close()
-
     def drop(self, reason: str) -> None:
-        if not self._gone:
+        if self.state != GONE:
             log.warning("disconnected %s: %s", self._address, reason)
-            self._connections.dropped += 1
+            self._pool.dropped += 1
             self.abort()
 
     def abort(self) -> None:
-        if not self._gone:
+        if self.state != GONE:
             self._let_go()
             self._transport.abort()
 
+    def _read_again(self) -> None:
+        if not self._transport.is_closing():
+            self._reading, self._heard_s = True, time.monotonic()
+            self._transport.resume_reading()
+
+    def _close(self) -> None:
+        if not self._transport.is_closing():  # a second close breaks asyncio's TLS transport
+            self._transport.close()
+
     def _let_go(self) -> None:
-        self._gone = True
+        self.state = GONE
         self.backlog.held.clear()
-        self._deadlines.cancel()
+        if self._timer is not None:
+            self._timer.cancel()
 
     def _flush(self) -> None:
         self.backlog.flush()
-        self._weigh()
-        if self.finishing and not (self.backlog.held or self._shut or self._gone):
+        self._apply_limits()
+        if self.state == FINISHING and not self.backlog.held:
             self._shut_output()
 
     def _shut_output(self) -> None:
-        self._shut = True
-        self._deadlines.heard()
+        self.state, self._heard_s = SHUT, time.monotonic()
         transport = self._transport
-        if self.session.input_ended or transport.is_closing() or not transport.can_write_eof():
-            self.close()
+        if self._peer_closed or transport.is_closing() or not transport.can_write_eof():
+            self._close()
             return
         try:
             transport.write_eof()
-        except OSError:  # asyncio's, if the peer has just reset the connection
+        except OSError:  # asyncio raises it if the peer has just reset the connection
             self.abort()
 
-    def _weigh(self) -> None:
-        """Apply the limits to the backlog."""
-        size, limit = len(self.backlog.held), self._connections.limits.max_output_bytes
+    def _apply_limits(self) -> None:
+        size, limit = len(self.backlog.held), self._pool.limits.max_output_bytes
         if size <= limit:
-            if self.session.stalled and not self._gone:
+            if self.session.stalled and self.state != GONE:
                 self._gateway.unstall(self.session)
         elif not self.session.stalled:
             self.session.stalled = True
@@ -165,8 +193,35 @@ class Connection(Wire):
             self._await_reading()
         elif size > self._stalled_bytes + limit:
             self.drop("it does not read, and its backlog has grown far past max_output_bytes")
-        self._connections.note_backlog(self, len(self.backlog.held))
+        self._pool.note_backlog(self, len(self.backlog.held))
 
     def _await_reading(self) -> None:
         self.backlog.moved_s = time.monotonic()
-        self._deadlines.watch()
+        self._watch()
+
+    def _watch(self) -> None:
+        if self._timer is None and self.state != GONE:
+            nap_s = min(_LOOK_EVERY_S, self._max_silence_s / 8 or _LOOK_EVERY_S)
+            self._timer = asyncio.get_running_loop().call_later(nap_s, self._check_deadlines)
+
+    def _check_deadlines(self) -> None:
+        """End a connection that has stalled, fallen silent, vanished or outstayed its goodbye."""
+        # It is judged as of the last look. The socket has been read since then, so a pause of the
+        # server's own is never taken for the client's.
+        then_s, self._looked_s, self._timer = self._looked_s, time.monotonic(), None
+        silent_s, unmoved_s = then_s - self._heard_s, then_s - self.backlog.moved_s
+        finishing = self.state != SENDING
+        awaited, delivered = self.session.stalled or finishing, self.backlog.delivered()
+        if awaited and unmoved_s > self._pool.limits.max_stall_seconds:
+            if not delivered:
+                self.drop("it has read nothing for max_stall_seconds")
+            self.abort()
+        elif finishing and delivered and silent_s > (0 if self._pool.stopping else _LINGER_S):
+            self._close()
+        elif self._peer_closed and has_failed(self.socket):
+            self.abort()
+        elif 0 < self._max_silence_s < silent_s and not self.session.queued:
+            self._max_silence_s = 0.0
+            self.hang_up()
+        if awaited or self._peer_closed or self._max_silence_s:
+            self._watch()

@@ -1,48 +1,54 @@
+# Compiled by mypyc.
 """All of a server's connections, and the limits that they share."""
 
-from __future__ import annotations
-
 import asyncio
-from collections import OrderedDict
-from typing import TYPE_CHECKING
 
 from tradepit_server.config import Limits
-from tradepit_server.gateway.limits import NOBODY
-from tradepit_server.sequencer import Sequencer
-
-if TYPE_CHECKING:
-    from tradepit_server.net.connection import Connection
+from tradepit_server.gateway.session import Endpoint
 
 
-class Connections:
-    def __init__(self, sequencer: Sequencer, limits: Limits) -> None:
-        self.sequencer = sequencer
+class Pooled(Endpoint):
+    """What the pool asks of a connection."""
+
+    def is_stranger(self) -> bool:
+        """Whether it has yet to log in, on an exchange that has accounts."""
+        raise NotImplementedError
+
+    def drop(self, reason: str) -> None:
+        """Close now, and log why."""
+
+    def abort(self) -> None:
+        """Close now."""
+
+
+class ConnectionPool:
+    def __init__(self, limits: Limits) -> None:
         self.limits = limits
-        self.open: set[Connection] = set()
+        self.open: set[Pooled] = set()
         self.dropped = 0  # for being slow
         self.stopping = False
-        self._backlogs: dict[Connection, int] = {}
-        self._newcomers: OrderedDict[Connection, None] = OrderedDict()  # oldest first
+        self._backlogs: dict[Pooled, int] = {}
+        self._newcomers: dict[Pooled, None] = {}  # oldest first
         self._total = 0
-        self._none_open = asyncio.Event()
+        self.none_open = asyncio.Event()  # set once the server is stopping
 
-    def admit(self, connection: Connection) -> bool:
+    def admit(self, connection: Pooled) -> bool:
         full = len(self.open) >= self.limits.max_connections
         if self.stopping or (full and not self._make_room()):
             return False
         self.open.add(connection)
-        if connection.session.permit.role == NOBODY:
+        if connection.is_stranger():
             self._newcomers[connection] = None
         return True
 
-    def forget(self, connection: Connection) -> None:
+    def forget(self, connection: Pooled) -> None:
         self.open.discard(connection)
         self._newcomers.pop(connection, None)
         self.note_backlog(connection, 0)
         if self.stopping and not self.open:
-            self._none_open.set()
+            self.none_open.set()
 
-    def note_backlog(self, connection: Connection, size: int) -> None:
+    def note_backlog(self, connection: Pooled, size: int) -> None:
         self._total += size - self._backlogs.pop(connection, 0)
         if size > 0:
             self._backlogs[connection] = size
@@ -53,15 +59,6 @@ class Connections:
                 "it had the largest backlog when all together passed max_total_output_bytes"
             )
 
-    async def close(self, patience_s: float) -> None:
-        """Wait for clients to take what they are owed."""
-        self.stopping = True
-        try:
-            if self.open:
-                await asyncio.wait_for(self._none_open.wait(), patience_s)
-        except TimeoutError:
-            self.abort()
-
     def abort(self) -> None:
         for connection in list(self.open):
             connection.abort()
@@ -69,8 +66,9 @@ class Connections:
     def _make_room(self) -> bool:
         """Strangers who never log in must not keep accounts out."""
         while self._newcomers:
-            oldest, _ = self._newcomers.popitem(last=False)
-            if oldest.session.permit.role == NOBODY:
+            oldest = next(iter(self._newcomers))
+            del self._newcomers[oldest]
+            if oldest.is_stranger():
                 self.open.discard(oldest)
                 oldest.abort()
                 return True

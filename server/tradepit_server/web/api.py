@@ -6,11 +6,11 @@ from typing import Any
 from aiohttp import web
 
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.instruments import PHASE_NAMES, Instrument
 from tradepit_protocol.numbers import price_text, quantity_text
 from tradepit_protocol.times import time_text
-from tradepit_server.engine.auction import auction_price
-from tradepit_server.engine.book import AUCTION, PHASE_NAMES, Book, Side
+from tradepit_server.engine.auction import indicative_price
+from tradepit_server.engine.book import Book, Side
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.marketdata.candles import Bar, bars, last_day
 from tradepit_server.marketdata.tape import Tape
@@ -58,7 +58,7 @@ def _symbols(gateway: Gateway, query: Query) -> Json:
 
 def _symbol(gateway: Gateway, book: Book) -> Json:
     instrument = book.instrument
-    day = last_day(_tape(gateway, book), gateway.desk.now_us)
+    day = last_day(_tape(gateway, book), gateway.exchange.now_us)
     return {
         "symbol": instrument.symbol,
         "price_decimals": instrument.price_decimals,
@@ -77,7 +77,7 @@ def _book(gateway: Gateway, query: Query) -> Json:
         "symbol": book.instrument.symbol,
         "seq": book.seq,
         "phase": PHASE_NAMES[book.phase],
-        "indicative": _price(auction_price(book) if book.phase == AUCTION else 0, book.instrument),
+        "indicative": _price(indicative_price(book, gateway.exchange.budget), book.instrument),
         "bids": _levels(book.bids, query.depth),
         "asks": _levels(book.asks, query.depth),
     }
@@ -139,4 +139,4 @@ def _named(gateway: Gateway, query: Query) -> Book:
 
 
 def _tape(gateway: Gateway, book: Book) -> Tape:
-    return gateway.exchange.feed.tapes[book.instrument.index]
+    return gateway.exchange.publisher.channels[book.instrument.index].tape

@@ -54,7 +54,7 @@ class Guard:
 
         async def checked(request: web.Request) -> web.StreamResponse:
             name, secret = _credentials(request.headers.get(hdrs.AUTHORIZATION, ""))
-            if name and await self._server.doorman.check(name, secret, request.remote or "?"):
+            if name and await self._server.authenticator.check(name, secret, request.remote or "?"):
                 return await handler(request)
             error = refusal(web.HTTPUnauthorized, "give an account's name and secret by HTTP Basic")
             error.headers[hdrs.WWW_AUTHENTICATE] = 'Basic realm="tradepit", charset="UTF-8"'

@@ -60,11 +60,11 @@ class Monitor(Collector):
     async def health(self, request: web.Request) -> web.Response:
         if self._server.sequencer.recovering():
             raise refusal(web.HTTPServiceUnavailable, "this server has lost touch with the others")
-        desk = self._server.sequencer.gateway.desk
+        sequencer = self._server.sequencer
         return answer(
             {
-                "role": "leader" if desk.leading else "standby",
-                "leader": None if desk.leading else desk.leader or None,
+                "role": "leader" if sequencer.leading else "standby",
+                "leader": None if sequencer.leading else sequencer.leader or None,
                 "lag": self._server.journal.lag(),
             }
         )
@@ -80,7 +80,7 @@ class Monitor(Collector):
 
     def collect(self) -> Iterator[Metric]:
         server = self._server
-        connections, leading = server.connections, server.sequencer.gateway.desk.leading
+        connections, leading = server.connections, server.sequencer.leading
         yield from self._counted
         yield Gauge("tradepit_connections", "TCP and WebSocket clients", len(connections.open))
         yield Counter("tradepit_dropped_clients", "Clients cut off as slow", connections.dropped)
@@ -93,12 +93,12 @@ class Monitor(Collector):
 def _count(gateway: Gateway) -> list[Metric]:
     engine = gateway.exchange.engine
     rejects = Counter("tradepit_rejects", "Commands rejected", labels=["code"])
-    for code, count in sorted(gateway.turns.rejects().items()):
+    for code, count in sorted(gateway.rejects().items()):
         rejects.add_metric([code], count)
     return [
-        Counter("tradepit_commands", "Commands answered", int(gateway.turns.commands)),
+        Counter("tradepit_commands", "Commands answered", int(gateway.scheduler.commands)),
         Counter("tradepit_orders", "Orders accepted", int(engine.last_order_id)),
         Counter("tradepit_trades", "Trades", int(engine.matcher.last_trade_id)),
-        Gauge("tradepit_open_orders", "Open orders and stops", int(engine.register.ids.count)),
+        Gauge("tradepit_open_orders", "Open orders and stops", int(engine.open_orders.count())),
         rejects,
     ]

@@ -1,22 +1,23 @@
 # Compiled by mypyc.
-"""A snapshot's owners, each with its positions and its open orders.
+"""The bulk of a snapshot: each book with its tape, and each account with its open orders.
 
-Trading waits while these are packed, so each order is visited once, through its owner. It names
-the order ahead of it, and the queues are threaded again from that.
+Each order is visited once, through its owner. It names the order ahead of it, and the queues are
+threaded again from that.
 """
 
-from typing import Final
+from typing import Final, cast
 
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import NO_REF
+from tradepit_protocol.instruments import PHASE_NAMES
+from tradepit_server.engine.book import Book
 from tradepit_server.engine.engine import Engine
 from tradepit_server.engine.order import Extras, Order
 from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.stops import Stops
-from tradepit_server.exchange.account import Inbox, inbox_of
-from tradepit_server.exchange.exchange import Exchange
-from tradepit_server.exchange.records import (
+from tradepit_server.exchange.account import Account
+from tradepit_server.exchange.encoding import (
     BUY,
     HAS_OCO,
     HAS_REF,
@@ -27,16 +28,75 @@ from tradepit_server.exchange.records import (
     RecordWriter,
     order_flags,
 )
+from tradepit_server.exchange.exchange import Exchange
+from tradepit_server.marketdata.tape import Candle, Tape
 
 # An order has these flags beside those that it has in a record.
 _WAITING: Final = 64
 _TRADED: Final = 256
 
 
+def pack_books(exchange: Exchange) -> bytes:
+    write = RecordWriter()
+    for book in exchange.engine.books:
+        write.instrument(book.instrument)
+        _pack_figures(write, book)
+        _pack_tape(write, exchange.publisher.channels[book.instrument.index].tape)
+    return write.take()
+
+
+def unpack_books(exchange: Exchange, packed: bytes) -> None:
+    read = RecordReader(packed)
+    while not read.done():
+        exchange.add_book(read.instrument())
+        _unpack_figures(read, exchange.engine.books[-1])
+        _unpack_tape(read, exchange.publisher.channels[-1].tape)
+
+
+def _pack_figures(write: RecordWriter, book: Book) -> None:
+    write.pair(book.phase, book.seq)
+    write.number(book.trades)
+    write.total(book.volume)
+    write.pair(book.last_price, book.last_quantity)
+    write.pair(book.high, book.low)
+
+
+def _unpack_figures(read: RecordReader, book: Book) -> None:
+    book.phase, book.seq = read.within(0, len(PHASE_NAMES)), read.number()
+    book.trades = read.number()
+    book.volume = read.total()
+    book.last_price, book.last_quantity = read.number(), read.number()
+    book.high, book.low = read.number(), read.number()
+
+
+def _pack_tape(write: RecordWriter, tape: Tape) -> None:
+    trades = tape.recent()
+    write.number(len(trades))
+    write.trades(trades)
+    for series in tape.series:
+        write.number(len(series.candles))
+        for candle in series.candles:
+            write.pair(candle.start_us, candle.open)
+            write.pair(candle.high, candle.low)
+            write.number(candle.close)
+            write.total(candle.volume)
+
+
+def _unpack_tape(read: RecordReader, tape: Tape) -> None:
+    tape.trades = [read.trade() for _ in range(read.number())]
+    for series in tape.series:
+        for _ in range(read.number()):
+            candle = Candle(read.number(), read.number())
+            candle.high, candle.low = read.number(), read.number()
+            candle.close = read.number()
+            candle.volume = read.total()
+            series.candles.append(candle)
+
+
 def pack_owners(exchange: Exchange) -> bytes:
     write = RecordWriter()
-    for owner in exchange.engine.register.owners.values():
-        _pack_owner(write, owner)
+    for owner in exchange.engine.open_orders.owners.values():
+        _pack_owner(write, cast(Account, owner))
         write.number(owner.open_orders)
         order = owner.oldest
         while order is not None:
@@ -55,13 +115,12 @@ def unpack_owners(exchange: Exchange, packed: bytes) -> None:
     _queue(engine, resting)
 
 
-def _pack_owner(write: RecordWriter, owner: Owner) -> None:
-    inbox = inbox_of(owner)
+def _pack_owner(write: RecordWriter, owner: Account) -> None:
     write.number(owner.id)
     write.text(owner.name)
     write.number(1 if owner.left else 0)
     write.total(owner.highest_ref)
-    write.pair(inbox.reports, inbox.guards)
+    write.pair(owner.reports, owner.cancel_on_disconnect)
     write.number(len(owner.positions))
     for position in owner.positions.values():
         write.pair(position.instrument, 1 if position.traded else 0)
@@ -70,15 +129,15 @@ def _pack_owner(write: RecordWriter, owner: Owner) -> None:
 
 
 def _unpack_owner(read: RecordReader, exchange: Exchange) -> Owner:
-    owner = Owner(read.number(), read.text())
-    if owner.id in exchange.engine.register.owners:
-        raise BadRecord(f"owner {owner.id} is stored twice")
-    exchange.engine.register.owners[owner.id] = owner
-    inbox = Inbox() if owner.guest else exchange.account(owner.name)
-    inbox.own(owner)
+    owner_id, name = read.number(), read.text()
+    owner = exchange.account(name) if name else Account()
+    if owner_id in exchange.engine.open_orders.owners or owner.id != 0:
+        raise BadRecord(f"owner {owner_id} is stored twice")
+    owner.id = owner_id
+    exchange.engine.open_orders.owners[owner_id] = owner
     owner.left = read.number() != 0
     owner.highest_ref = read.total()
-    inbox.reports, inbox.guards = read.number(), read.number()
+    owner.reports, owner.cancel_on_disconnect = read.number(), read.number()
     for _ in range(read.number()):
         position = owner.position(read.within(0, len(exchange.engine.books)))
         position.traded = read.number() != 0
@@ -132,7 +191,7 @@ def _unpack_order(
             extras.partner.link(order)
     elif flags & _WAITING:
         raise BadRecord("a waiting stop has no terms")
-    engine.register.add(order)
+    engine.open_orders.add(order)
     if flags & _WAITING:
         if side.stops is None:
             side.stops = Stops(side.buy)
