@@ -69,6 +69,7 @@ class Command:
         self.terms: Terms | None = None
         self.expected: i64 = 0  # open=, in an amend or beside oco=
         self.connection: i32 = 0  # the sender's number, if it asked for cancel-on-disconnect
+        self.note: str | None = None  # advice for the sender, who takes it away once it is given
         self.words: list[str] = []  # a request's fields
         # An amend names no symbol, so its amounts are bare digits until `scale` is called.
         self.quantity_places: i64 = 0

@@ -1,6 +1,8 @@
 # Compiled by mypyc.
 """The commands about orders, in both their forms: `O,1,B,10,99.5` and `buy 10 99.5`."""
 
+from typing import Final
+
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import (
@@ -19,8 +21,10 @@ from tradepit_protocol.commands import (
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.fields import Fields, is_digit, is_letter
 from tradepit_protocol.instruments import Instrument, Instruments
-from tradepit_protocol.numbers import MALFORMED, MAX_REF, bad_amount, to_units
+from tradepit_protocol.numbers import MALFORMED, MAX_REF, bad_amount, quantity_text, to_units
 from tradepit_protocol.options import read_digits, read_options, read_style
+
+_FORMS: Final = "write buy [symbol] qty price, or O,ref,side,[symbol,]qty,price"
 
 
 def read_comma_form(fields: Fields, command: Command, instruments: Instruments) -> bool:
@@ -40,15 +44,18 @@ def read_comma_form(fields: Fields, command: Command, instruments: Instruments) 
 
 
 def read_word_form(fields: Fields, command: Command, instruments: Instruments) -> bool:
-    """Read `buy`, `sell`, `limit`, `market`, `stop` or `cancel`. False if it is none of them."""
-    start = fields.at
+    """Read `buy`, `sell`, `limit`, `market`, `stop`, `cancel` or `amend`, or else return False."""
+    start, ignored = fields.at, ""
+    if fields.take(b"amend"):
+        _read_amend_in_words(fields, command)
+        return True
     if fields.take(b"cancel"):
         _read_cancel_in_words(fields, command, instruments)
         return True
     if fields.take(b"market"):
         instrument = _read_up_to_price(fields, command, instruments, priced=False)
         command.price = MARKET
-        _skip_ignored_price(fields)
+        ignored = _skip_ignored_price(fields)
     elif fields.take(b"stop"):
         instrument = _read_up_to_price(fields, command, instruments)
         command.price = MARKET
@@ -64,6 +71,13 @@ def read_word_form(fields: Fields, command: Command, instruments: Instruments) -
         command.price = _read_price(fields, instrument)
     command.ref = NO_REF
     read_options(fields, command, instrument)
+    if ignored:
+        symbol = f" {instrument.symbol}" if instrument.index > 0 else ""
+        quantity = quantity_text(command.quantity, instrument.quantity_decimals)
+        command.note = (
+            f"a market order takes any price, so {ignored} is ignored; for a limit write: "
+            f"{'buy' if command.buy else 'sell'}{symbol} {quantity} {ignored}"
+        )
     return True
 
 
@@ -109,6 +123,10 @@ def _read_side(fields: Fields) -> bool:
         return True
     if letter == 0 and fields.take(b"sell"):
         return False
+    if letter == 0:
+        fields.text()
+    if fields.take(b"b") or fields.take(b"s") or fields.take(b"buy") or fields.take(b"sell"):
+        raise Rejected("bad-side", f"the symbol follows the side; {_FORMS}")
     raise Rejected("bad-side", "the side is B or S or buy or sell")
 
 
@@ -132,13 +150,22 @@ def _read_price(fields: Fields, instrument: Instrument) -> i64:
             return MARKET
         if fields.take(b"best"):
             return BEST
+        raise Rejected("bad-price", f"price must be a plain number, MKT or BEST; {_FORMS}")
     return to_units(digits, fields.places, instrument.price_decimals, "price")
 
 
-def _skip_ignored_price(fields: Fields) -> None:
+def _skip_ignored_price(fields: Fields) -> str:
+    """Returns it if it is a number other than zero."""
     start = fields.at
-    if read_style(fields) != PLAIN or b"=" in fields.text():
-        fields.seek(start)
+    if read_style(fields) == PLAIN and b"=" not in (text := fields.text()):
+        return _if_nonzero(text)
+    fields.seek(start)
+    return ""
+
+
+def _if_nonzero(text: bytes) -> str:
+    digits = text.replace(b".", b"", 1)
+    return text.decode() if digits.isdigit() and digits.strip(b"0") else ""
 
 
 def _read_cancel(fields: Fields, command: Command, instruments: Instruments) -> None:
@@ -166,24 +193,43 @@ def _read_cancel_in_words(fields: Fields, command: Command, instruments: Instrum
         return
     fields.seek(start)
     numbers: list[int] = []
+    texts: list[bytes] = []
     while not fields.done():
-        number = fields.integer()
-        if number == MALFORMED:
-            fields.text()
-        numbers.append(number)
+        start = fields.at
+        numbers.append(fields.integer())
+        fields.seek(start)
+        texts.append(fields.text())
     if len(numbers) == 3 or (len(numbers) == 2 and numbers[0] <= 0 < numbers[1]):
         numbers.pop(0)
+        texts.append(texts.pop(0))
     if len(numbers) not in (1, 2) or numbers[0] == MALFORMED:
         raise Rejected("bad-command", "write cancel n where n is the order's exchange id")
     command.kind = CANCEL
     command.by_id = True
     command.ref = numbers[0]
+    for text in texts[1:]:
+        if ignored := _if_nonzero(text):
+            command.note = (
+                f"{numbers[0]} is taken as an exchange id and {ignored} is ignored; "
+                "ORDERS shows your orders' ids, and then write: cancel ID"
+            )
+
+
+def _read_amend_in_words(fields: Fields, command: Command) -> None:
+    command.by_id, command.ref = True, fields.integer()
+    if command.ref == MALFORMED:
+        raise Rejected("bad-command", "write amend n qty price where n is the order's exchange id")
+    _read_new_amounts(fields, command)
 
 
 def _read_amend(fields: Fields, command: Command) -> None:
-    command.kind = AMEND
     if not _read_target(fields, command):
         raise Rejected("bad-command", "write M,ref,qty,price or M,id=n,qty,price")
+    _read_new_amounts(fields, command)
+
+
+def _read_new_amounts(fields: Fields, command: Command) -> None:
+    command.kind = AMEND
     command.quantity = read_digits(fields, "quantity")
     command.quantity_places = fields.places
     if is_letter(fields.peek()) and (fields.take(b"mkt") or fields.take(b"best")):

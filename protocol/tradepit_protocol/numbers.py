@@ -37,7 +37,8 @@ def bad_amount(digits: i64, places: i64, decimals: i64, what: str) -> Rejected:
         also = "; MKT and BEST are prices too" if what == "price" else ""
         return Rejected(code, f"{what} must be a plain number above zero such as 10{also}")
     if places > decimals:
-        return Rejected(code, f"{what} must be a multiple of {quantity_text(1, decimals)}")
+        noise = "; this looks like a float's noise, so round it" if places > MAX_DECIMALS else ""
+        return Rejected(code, f"{what} must be a multiple of {quantity_text(1, decimals)}{noise}")
     return Rejected("too-large", f"{what} must be below {quantity_text(UNITS_LIMIT, decimals)}")
 
 

@@ -16,7 +16,7 @@ from tradepit_protocol.commands import (
     clash,
 )
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.fields import Fields
+from tradepit_protocol.fields import Fields, is_digit
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import MALFORMED, bad_amount, price_text, quantity_text, to_units
 
@@ -75,6 +75,10 @@ def _read_term(fields: Fields, terms: Terms, instrument: Instrument) -> None:
         terms.oco = fields.integer()
         if terms.oco < 0:
             raise Rejected("bad-option", "oco takes the number of one of your open orders")
+    elif is_digit(fields.peek()):
+        raise Rejected(
+            "bad-option", "a number follows the price; write decimals with a point, as in 251.5"
+        )
     else:
         raise Rejected(
             "bad-option", "the options are IOC FOK POST stop= trail= show= expire= stp= oco="

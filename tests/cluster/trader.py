@@ -105,7 +105,8 @@ class Trader:
                 kind, *fields = line.split(",")
                 if kind == "R" and fields[1] == "not-leader":
                     raise Left
-                yield f"{kind},{fields[1]}" if kind in ("R", "I") else line
+                if not kind.startswith("#"):
+                    yield f"{kind},{fields[1]}" if kind in ("R", "I") else line
 
     def _trade(self, server, peer, lines):
         self._resume(peer, lines)

@@ -114,7 +114,7 @@ def comparable(received):
             time = f"{read_time(line[2:])} "
         elif line[0] in "RI":
             lines.append(",".join(line.split(",")[:3]))
-        else:
+        elif line[0] != "#":
             lines.append(time + line if line[0] in "ATXUDG" else line)
     return lines
 

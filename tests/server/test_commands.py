@@ -188,13 +188,62 @@ def test_help_is_comments_whose_examples_work_and_names_every_command(host):
     peer = host(FRUIT).connect()
     *lines, last = peer.ask("HELP")
     assert last == "OK" and all(line.startswith("#") for line in lines)
-    text = "\n".join(lines)
-    words = text[: text.index("# Or with")]
+    assert len(lines) < 24
+    words = "\n".join(lines).partition("# Look")[0]
     examples = re.findall(r"^#   (\S.*?)  ", words, re.M) + re.findall(r"Also: (.*)", words)
-    assert len(examples) == 7
+    assert len(examples) == 8
+    peer.ask(*["buy 1 1"] * 7)
     assert not [line for line in peer.ask(*examples) if line.startswith("R,")]
+    for topic in lines[-1].rpartition(" ")[2].split("|"):
+        *page, last = peer.ask(f"help {topic}")
+        assert last == "OK" and len(page) < 24 and page[0] != lines[0]
+        lines += page
+    assert all(line.startswith("#") and len(line) <= 80 for line in lines)
     commands = "BOOK SHOW ORDERS POSITIONS SYMBOLS STATS SUB UNSUB LOGIN HALT AUCTION OPEN MATCH"
-    assert {*commands.split(), "LIST", "MARK", "PING", "QUIT"} <= set(re.findall(r"\w+", text))
+    named = set(re.findall(r"\w+", "\n".join(lines)))
+    assert {*commands.split(), "LIST", "MARK", "PING", "QUIT"} <= named
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "advice"),
+    [
+        ("buy 10 99,50", "bad-command", "a comma ends a field"),
+        ("buy 1,000 99", "bad-command", "a comma ends a field"),
+        ("buy 10 @ 99.5", "bad-price", "write buy [symbol] qty price"),
+        ("buy 10 apples 99.5", "bad-price", "write buy [symbol] qty price"),
+        ("buy 10 $20.15", "bad-price", "a plain number"),
+        ("buy 10 20.150000000000002", "bad-price", "a float's noise"),
+        ("M 2 5 92", "unknown-order", "say amend 2 qty price"),
+        ("O,1,IBM,B,10,100", "bad-side", "the symbol follows the side"),
+        ("O,1,S,10,251,5", "bad-option", "write decimals with a point"),
+        ("amend it", "bad-command", "write amend n qty price"),
+    ],
+)
+def test_a_reject_names_what_a_person_got_wrong(rig, line, code, advice):
+    peer = rig().connect()
+    peer.ask("O,7,B,5,90", "O,8,B,5,91")
+    [answer] = peer.ask(line)
+    assert answer.startswith(f"R,3,{code},") and advice in answer
+
+
+def test_amend_in_words_takes_an_exchange_id(rig):
+    peer = rig().connect()
+    assert tell(peer, "O,7,B,5,91", "amend 1 4 92", "amend 7 4 92", "amend 1 3 92 open=5") == (
+        "A,7,1 | U,1,4,92.0 | unknown-order | changed"
+    )
+
+
+def test_a_number_that_a_word_form_ignores_gets_a_note_unless_it_is_zero(rig):
+    peer = rig().connect()
+    assert peer.ask("market buy 2 101")[2].endswith("101 is ignored; for a limit write: buy 2 101")
+    peer.ask("buy 1 9", "buy 1 9")
+    cancelled, note = peer.ask("cancel buy 2 99")
+    assert cancelled == "X,2" and note.startswith(
+        "# 2 is taken as an exchange id and 99 is ignored"
+    )
+    assert tell(peer, "cancel none 3 0.00", "market buy 2 0.0", "market buy 0 5", "C,9") == (
+        "X,3 | A,,4 | D,4,2,unfilled | bad-quantity | not-open"
+    )
 
 
 def test_mark_comes_before_each_answer_and_no_pushed_report(rig):

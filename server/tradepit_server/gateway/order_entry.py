@@ -28,6 +28,7 @@ from tradepit_server.gateway.limits import ADMIN, TRADER, Permissions, require_r
 from tradepit_server.gateway.session import Session
 
 _NOT_OPEN: Final = b"no such open order"
+_NOT_A_REF: Final = b"no open order has that ref; for that exchange id say "
 _UNKNOWN_ORDER: Final = b"unknown-order,no such open order; ORDERS lists yours"
 
 
@@ -41,23 +42,35 @@ class OrderEntry:
         self._max_open_orders = max_open_orders
 
     def take(self, session: Session, command: Command) -> None:
+        if session.marked or command.note is not None:
+            self._take_with_extras(session, command)
+        else:
+            self._admit(session, command)
+            self._run(session, command)
+
+    def _take_with_extras(self, session: Session, command: Command) -> None:
+        """MARK's line goes before the answer, and the parser's note after it."""
+        note, command.note = command.note, None
+        self._admit(session, command)
+        out = session.outbox.report_writer() if session.marked else session.outbox.writer()
+        unmarked: i64 = len(out)
+        if session.marked:
+            write_mark(out, session.parser.line)
+        try:
+            self._run(session, command)
+        except Rejected:
+            out.truncate(unmarked)  # a reject brings its own mark
+            raise
+        if note is not None:
+            session.outbox.say(f"# {note}")
+
+    def _admit(self, session: Session, command: Command) -> None:
         if session.role < TRADER:
             require_role(session.role, TRADER)
         if session.limits is not None:
             passes = self._cancels_an_order(session, command)
             session.limits.spend_command(self._exchange.now_us, passes)
         self._exchange.begin_change()
-        if not session.marked:
-            self._run(session, command)
-            return
-        out = session.outbox.report_writer()
-        unmarked: i64 = len(out)
-        write_mark(out, session.parser.line)
-        try:
-            self._run(session, command)
-        except Rejected:
-            out.truncate(unmarked)  # a reject brings its own mark
-            raise
 
     def _run(self, session: Session, command: Command) -> None:
         if command.kind == ORDER:
@@ -77,8 +90,8 @@ class OrderEntry:
             self._exchange.cancel(session.account, order)
             return
         text = _NOT_OPEN
-        if not command.by_id and self._by_id(session, command.ref) is not None:
-            text = b"no open order has that ref; for that exchange id say cancel %d" % command.ref
+        if self._meant_an_id(session, command):
+            text = _NOT_A_REF + b"cancel %d" % command.ref
         write_ignored(session.outbox.writer(), session.parser.line, text)
 
     def _cancel_all(self, session: Session, command: Command) -> None:
@@ -94,7 +107,10 @@ class OrderEntry:
         order = self._find(session, command)
         if order is None:  # this is ordinary traffic, so it is spared the cost of an exception
             self.late_amends += 1
-            write_rejected(session.outbox.writer(), session.parser.line, _UNKNOWN_ORDER)
+            text = _UNKNOWN_ORDER
+            if self._meant_an_id(session, command):
+                text = b"unknown-order," + _NOT_A_REF + b"amend %d qty price" % command.ref
+            write_rejected(session.outbox.writer(), session.parser.line, text)
             return
         command.scale(order.side.book.instrument)
         if command.quantity > order.quantity:
@@ -102,6 +118,9 @@ class OrderEntry:
         self._exchange.amend(
             session.account, order, command.quantity, command.price, command.expected
         )
+
+    def _meant_an_id(self, session: Session, command: Command) -> bool:
+        return not command.by_id and self._by_id(session, command.ref) is not None
 
     def _find(self, session: Session, command: Command) -> Order | None:
         if command.by_id:

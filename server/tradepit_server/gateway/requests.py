@@ -9,13 +9,15 @@ from tradepit_server.config import Limits
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.gateway.admin import Admin
 from tradepit_server.gateway.arguments import expect_none
-from tradepit_server.gateway.help import HELP
+from tradepit_server.gateway.help import help_lines
 from tradepit_server.gateway.limits import ADMIN, NOBODY, VIEWER, require_role
 from tradepit_server.gateway.logins import Logins
 from tradepit_server.gateway.queries import Queries
 from tradepit_server.gateway.session import HANG_UP, Session
 from tradepit_server.gateway.subscribing import Subscribing
 from tradepit_server.marketdata.subscriptions import Subscriptions
+
+_WORD_FORMS = ("BUY", "SELL", "LIMIT", "MARKET", "STOP", "AMEND")
 
 
 class Requests:
@@ -53,7 +55,7 @@ class Requests:
 
     def answer(self, session: Session, words: list[str]) -> None:
         name = words[0].upper() if words[0].isascii() else ""
-        role, handler = self._handlers.get(name, (VIEWER, _unknown))
+        role, handler = self._handlers.get(name) or (VIEWER, partial(_unknown, name))
         require_role(session.role, role)
         if role != NOBODY and session.limits is not None:
             session.limits.spend_command(self._exchange.now_us)
@@ -61,8 +63,10 @@ class Requests:
         handler(session, words[1:])
 
 
-def _unknown(session: Session, words: list[str]) -> None:
-    if len(words) >= 3:
+def _unknown(name: str, session: Session, words: list[str]) -> None:
+    if words and name.partition(" ")[0] in _WORD_FORMS:
+        text = "a comma ends a field; write numbers without one, as in 99.50 or 1000"
+    elif len(words) >= 3:
         text = "not a command; if this is a row of an order file use: tradepit replay FILE"
     else:
         text = "not a command; HELP lists them"
@@ -76,7 +80,7 @@ def _ping(session: Session, words: list[str]) -> None:
 
 
 def _help(session: Session, words: list[str]) -> None:
-    session.reply([*HELP, "OK"])
+    session.reply([*help_lines(words[0] if words else ""), "OK"])
 
 
 def _mark(session: Session, words: list[str]) -> None:
