@@ -8,6 +8,8 @@ import pytest
 
 from tests.cluster.nodes import Nats, until
 from tests.cluster.servers import Servers, refusal
+from tests.reference import config_text
+from tests.server.test_details import trade_a_while
 
 OFTEN = "[journal]\nsnapshot_every_bytes = 1000\n"
 DOCUMENTED_PERMISSIONS = """
@@ -46,6 +48,16 @@ def test_guards_and_expiries_fire_through_a_failover(servers):
     assert standby.connect().ask("LOGIN,patient,from=3")[1:] == ["D,3,3,expired"]
 
 
+def test_a_resend_after_a_takeover_is_the_same_byte_for_byte(servers):
+    servers.config = config_text() + OFTEN
+    leader, standby = servers.start(), servers.start()
+    told = trade_a_while(leader)
+    assert leader.stop() == 0
+    assert servers.leader() is standby
+    for server in (standby, servers.start()):
+        assert server.connect().ask("DETAIL", "LOGIN,desk,from=1")[2:] == told
+
+
 def test_the_fullest_batches_fit_in_a_message(servers):
     count, price = 16_000, 10**15
     options = f"IOC,expire=2100-01-01T00:00:00Z,stp=both,stop={price}"
@@ -61,7 +73,7 @@ def test_the_fullest_batches_fit_in_a_message(servers):
 
 
 def test_the_newest_reports_outlive_the_log_up_to_their_limit(servers):
-    servers.config = "[limits]\nmax_resend_bytes = 50000\n" + OFTEN
+    servers.config = "[limits]\nmax_resend_bytes = 35000\n" + OFTEN
     peer = servers.start().connect()
     peer.ask("LOGIN,desk")
     told = [line for _ in range(20) for line in peer.ask(*["buy 1 1 IOC"] * 200)]

@@ -8,8 +8,11 @@ from types import SimpleNamespace
 from tests.reference import LISTINGS, Flow, Reference
 from tradepit_server.clock import Clock
 from tradepit_server.config import read_config
+from tradepit_server.engine.budget import WorkBudget
+from tradepit_server.exchange.pages import resend
 from tradepit_server.gateway.session import Endpoint
 from tradepit_server.journal.file_journal import FileJournal
+from tradepit_server.marketdata.output import Outbox, PendingOutput
 from tradepit_server.sequencer import Overrides, Sequencer
 
 ACCOUNTS = ("ann", "bob")
@@ -50,6 +53,13 @@ class Caller:
         lines = self.ear.lines()
         self.ear.heard.clear()
         return [line for line in lines if line != "PONG,asked"]
+
+
+def lines_in(exchange, page, first):
+    """The reports of an archive's page as lines. Its first one has the number `first`."""
+    outbox = Outbox(PendingOutput(WorkBudget()), Ear())
+    resend(outbox, page, first, first, exchange.engine.instruments.listed)
+    return outbox.staged.getvalue().decode().splitlines()
 
 
 def clock_of(holder):

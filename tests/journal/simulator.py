@@ -13,7 +13,7 @@ from contextlib import suppress
 from functools import cache
 
 from tests.journal.faulty_disk import Crash, FaultyDisk
-from tests.journal.floor import ACCOUNTS, DAWN_US, OWNERS, Caller, clock_of, script
+from tests.journal.floor import ACCOUNTS, DAWN_US, OWNERS, Caller, clock_of, lines_in, script
 from tests.reference import config_text
 from tradepit_protocol.errors import Failure
 from tradepit_server.config import JournalConfig, read_config
@@ -36,9 +36,9 @@ class Watched(FileJournal):
     async def commit(self, batch):
         story = self.story
         story.states.append(snapshot.take(story.exchange))
-        for account, first, lines in batch.reports:
+        for account, first, page in batch.reports:
             assert first == len(story.reports[account]) + 1
-            story.reports[account] += lines.decode().splitlines()
+            story.reports[account] += lines_in(story.exchange, page, first)
         await super().commit(batch)
 
 

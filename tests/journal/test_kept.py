@@ -37,6 +37,7 @@ def test_a_killed_folder_of_the_first_release_replays_by_its_rules_and_trades_on
     told = [line.partition(",history=")[0] for line in told]
     assert told == (home / "answers.txt").read_text().splitlines()
 
+    assert server.connect().ask("DETAIL", "LOGIN,bob,from=5")[2:] == ["A,3,5,n=5"]
     assert ann.ask("O,3,B,1,90,oco=1") == ["A,3,6"]  # it traded before the new rules began
     assert bob.ask("O,4,S,1,105") == ["A,4,7", "T,3,B,1,7,1,105.0"]
     assert ",changed," in ann.ask("O,4,B,1,90,oco=1")[-1]

@@ -58,7 +58,15 @@ def fields(value):
 
 NAMED_BY = {Order: "id", Owner: "id", Side: "buy", Book: "seq", Level: "visible", StopGroup: "peak"}
 REBUILT = {"next_by_id", "next_by_ref", "ladder", "opposite", "stops", "watched"}
-REBUILT |= {"logins", "outboxes", "only_outbox", "batch_reports", "batch_first"}
+REBUILT |= {
+    "logins",
+    "outboxes",
+    "only_outbox",
+    "batch_first",
+    "page",
+    "page_first",
+    "page_time_us",
+}
 
 
 def state(exchange):

@@ -23,7 +23,7 @@ from tests.server.helpers import (
 ROLES = ["nobody", "viewer", "trader", "admin"]
 STAFF = "".join(account(role, role) for role in ROLES[1:])
 NEEDS = {
-    "nobody": ["HELP", "PING", "MARK", "QUIT"],
+    "nobody": ["HELP", "PING", "MARK", "DETAIL", "EXPLAIN", "QUIT"],
     "viewer": ["BOOK", "SHOW", "ORDERS", "POSITIONS", "SYMBOLS", "STATS", "SUB", "UNSUB", "what"],
     "trader": [
         *("O,1,B,1,9", "C,1", "C,id=1", "C,ALL", "M,1,1,9", "M,id=1,1,9", "buy 1 9", "sell 1 9"),

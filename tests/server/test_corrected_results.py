@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from tests.journal.faulty_disk import FaultyDisk
-from tests.journal.floor import exchange_on
+from tests.journal.floor import exchange_on, lines_in
 from tests.processes import PATIENCE_S, tradepit
 from tests.server.helpers import account, limits, log_in, tell
 
@@ -88,7 +88,8 @@ async def test_a_start_drops_the_orders_of_those_who_may_no_longer_trade(caplog)
             disk, account("ann") + account("bob", "viewer"), crash=True
         ) as server:
             assert server.exchange.engine.books[0].bids.levels(5) == [(100, 1)]
-            assert server.journal.archive.read("cy", 2, 100) == b"D,3,1,suspended\n"
+            first, page = server.journal.archive.read("cy", 2, 100)
+            assert lines_in(server.exchange, page, first)[-1] == "D,3,1,suspended"
     assert caplog.text.count("does not let bob trade") == caplog.text.count("let cy trade") == 1
 
 

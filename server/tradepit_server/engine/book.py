@@ -38,6 +38,10 @@ class Side:
             level = level.worse
         return levels
 
+    def best_opposite_price(self) -> i64:
+        """The limit that a BEST order takes, or 0 if there is none."""
+        return i64(0) if self.opposite.best is None else self.opposite.best.price
+
     def would_trade(self, price: i64) -> bool:
         reach = self.reach(price)
         return self.opposite.best is not None and self.opposite.best.rank >= reach

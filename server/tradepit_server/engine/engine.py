@@ -83,7 +83,9 @@ class Engine:
             self._check_ref(owner, command.ref)
         check_order(command, side, self.clock_us)
         if command.terms is None:
-            self.matcher.execute(self._accept(owner, side, command))
+            order = self._new_order(owner, side, command)
+            self.listener.accepted(order)
+            self.matcher.execute(order)
         else:
             self._submit_with(self._extras(owner, command.terms, command), owner, side, command)
         self.matcher.finish(side.book)
@@ -161,7 +163,7 @@ class Engine:
             while owner.oldest is not None:
                 silent.cancel(owner, owner.oldest)
 
-    def _accept(self, owner: Owner, side: Side, command: Command) -> Order:
+    def _new_order(self, owner: Owner, side: Side, command: Command) -> Order:
         self.last_order_id += 1
         ref = command.ref
         owner.highest_ref = max(owner.highest_ref, ref)
@@ -170,15 +172,15 @@ class Engine:
             self.last_order_id, ref, position, side, command.quantity, command.price, command.style
         )
         order.connection = command.connection
-        self.listener.accepted(order)
         return order
 
     def _submit_with(self, extras: Extras, owner: Owner, side: Side, command: Command) -> None:
-        order = self._accept(owner, side, command)
+        order = self._new_order(owner, side, command)
         order.extras = extras
+        self.listener.accepted(order)
         if extras.partner is not None:
             extras.partner.link(order)
-        if extras.terms.stop != 0 or extras.terms.trail != 0:
+        if order.is_stop():
             self.matcher.hold(order)
         else:
             self.matcher.execute(order)

@@ -30,11 +30,10 @@ class Matcher:
     def execute(self, incoming: Order) -> None:
         """Trade an order that has just arrived, then rest or drop what is left of it."""
         if incoming.price == BEST:
-            best = incoming.side.opposite.best
-            if best is None:
+            incoming.price = incoming.side.best_opposite_price()
+            if incoming.price == 0:
                 self.drop(incoming, UNFILLED)
                 return
-            incoming.price = best.price
         crosses = incoming.side.would_trade(incoming.price) and incoming.side.book.continuous()
         if crosses and (incoming.style != FOK or would_fill(incoming)):
             self._sweep(incoming)

@@ -66,6 +66,11 @@ class Order:
     def visible(self) -> i64:
         return self.quantity if self.extras is None else self.quantity - self.extras.hidden
 
+    def is_stop(self) -> bool:
+        """Whether it came with a trigger, even if that has gone off since."""
+        extras = self.extras
+        return extras is not None and (extras.terms.stop != 0 or extras.terms.trail != 0)
+
     def stp(self) -> i64:
         return i64(0) if self.extras is None else self.extras.terms.stp
 

@@ -3,10 +3,10 @@
 
 from typing import Final, final
 
-from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from tradepit_server.engine.owner import Owner
+from tradepit_server.exchange.encoding import RecordWriter
 from tradepit_server.marketdata.output import Outbox
 
 
@@ -25,8 +25,11 @@ class Account(Owner):
         self.logins: i64 = 0  # its connections to this server
         self.outboxes: Final[list[Outbox]] = []  # those of them that get its reports live
         self.only_outbox: Outbox | None = None  # the usual case, which needs no loop
-        self.batch_reports = BytesWriter()  # those that the archive does not have yet
-        self.batch_first: i64 = 0  # the number of the first of them
+        # The reports of the present batch, which the archive does not have yet, are kept here.
+        self.batch_first: i64 = 0  # the number of the first of them, or 0 if there is none
+        self.page: Final = RecordWriter(kept_bytes=4096)
+        self.page_first: i64 = 0
+        self.page_time_us: i64 = -1
 
     def attach(self, outbox: Outbox) -> None:
         self.outboxes.append(outbox)

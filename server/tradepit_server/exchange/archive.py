@@ -17,8 +17,11 @@ class Archive(Protocol):
     def first(self, account: str) -> int:
         """The number of the oldest report that is kept; 0 if none is."""
 
-    def read(self, account: str, first: int, about_bytes: int) -> bytes:
-        """Whole lines from report number `first` on: at least one, unless it is not kept."""
+    def read(self, account: str, first: int, about_bytes: int) -> tuple[int, bytes]:
+        """Whole pages from the one that has report `first`, and the number that they begin with.
+
+        There are none if that report is not kept.
+        """
 
 
 @dataclass
@@ -54,17 +57,17 @@ class MemoryArchive:
         pages = self._pages.get(account)
         return pages[0].first if pages else 0
 
-    def read(self, account: str, first: int, about_bytes: int) -> bytes:
+    def read(self, account: str, first: int, about_bytes: int) -> tuple[int, bytes]:
         pages = self._pages.get(account, [])
         place = bisect_right(pages, first, key=lambda page: page.first) - 1
         if place < 0:
-            return b""
-        lines = pages[place].lines.split(b"\n", first - pages[place].first)[-1]
-        for page in pages[place + 1 :]:
-            if len(lines) >= about_bytes:
+            return 0, b""
+        found = bytearray()
+        for later in range(place, len(pages)):
+            found += pages[later].lines
+            if len(found) >= about_bytes:
                 break
-            lines += page.lines
-        return bytes(lines)
+        return pages[place].first, bytes(found)
 
 
 class Histories:

@@ -53,11 +53,14 @@ class TooNew(BadRecord):
 
 @final
 class RecordWriter:
-    def __init__(self) -> None:
-        self.out: Final = BytesWriter()
+    def __init__(self, kept_bytes: i64 = 2**20) -> None:
+        self._kept_bytes = kept_bytes
+        self.out = BytesWriter()
 
     def take(self) -> bytes:
         records = self.out.getvalue()
+        if len(records) > self._kept_bytes:  # a writer never gives memory back
+            self.out = BytesWriter()
         self.out.truncate(0)
         return records
 
@@ -143,6 +146,16 @@ class RecordReader:
                 return n
             shift += 7
         raise BadRecord("a number has no end")
+
+    def peek(self) -> i64:
+        return self._records[self._at]
+
+    def line(self) -> bytes:
+        start = self._at
+        self._at = self._records.find(b"\n", start) + 1
+        if self._at == 0:
+            raise BadRecord("a line has no end")
+        return self._records[start : self._at]
 
     def within(self, low: i64, limit: i64) -> i64:
         n = self.number()

@@ -7,7 +7,6 @@ records.py. Roles and limits are checked before a command gets this far, so no r
 
 from typing import Final, final
 
-from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import Command
@@ -39,7 +38,7 @@ class Batch:
         self.records = records
         self.digest = digest
         self.trades = trades
-        self.reports = reports  # an account's name, the number of its first report, and the reports
+        self.reports = reports  # pages, each with its account and its first report's number
 
 
 @final
@@ -140,11 +139,5 @@ class Exchange:
         self._recorded_sender = 0
         if len(self.record.out) == 0 and not reporter.accounts and not reporter.trades:
             return None
-        batch = Batch(self.record.take(), digest, reporter.trades, [])
-        for account in reporter.accounts:
-            reports = account.batch_reports.getvalue()
-            batch.reports.append((account.name, account.batch_first, reports))
-            account.batch_reports = BytesWriter()
-        reporter.trades = []
-        reporter.accounts.clear()
-        return batch
+        trades, reporter.trades = reporter.trades, []
+        return Batch(self.record.take(), digest, trades, reporter.take_pages())

@@ -16,6 +16,7 @@ from tradepit_server.config import Limits
 from tradepit_server.exchange import records
 from tradepit_server.exchange.archive import Archive
 from tradepit_server.exchange.exchange import Exchange
+from tradepit_server.exchange.pages import resend
 from tradepit_server.gateway.limits import TRADER, Permissions, require_role
 from tradepit_server.gateway.session import HANG_UP, LOGIN_BEGINS, LOGIN_ENDS, Session, TurnQueue
 from tradepit_server.marketdata.subscriptions import Subscriptions
@@ -26,6 +27,7 @@ CheckSecret = Callable[[str, str, str, Callable[[bool], None]], Callable[[], obj
 
 FORGIVEN_FAILURES = 3  # the next one closes the connection
 _RESEND_BYTES = 2**20  # in one batch, for all logins together
+_GROWTH = 8  # from a page to its lines, with their details
 _USAGE = "write LOGIN,name[,secret][,from=N[,history=H]][,cancel-on-disconnect[=5s]]"
 
 
@@ -205,14 +207,15 @@ class Logins:
         if session.stalled:
             self.stalled[session] = login
             return
-        lines = self._archive.read(login.name, login.first, _RESEND_BYTES)
-        if not lines:  # they aged out meanwhile, and a gap is worse than an end
+        number, pages = self._archive.read(login.name, login.first, _RESEND_BYTES // _GROWTH)
+        if not pages:  # they aged out meanwhile, and a gap is worse than an end
             session.move(HANG_UP)
             self._queue.add(session)
             return
-        session.outbox.writer().write(lines)
-        self._resent_bytes += len(lines)
-        login.first += lines.count(b"\n")
+        staged, listed = session.outbox.writer(), self._exchange.engine.instruments.listed
+        before = len(staged) + self._exchange.budget.spent
+        login.first = resend(session.outbox, pages, number, login.first, listed)
+        self._resent_bytes += len(pages) + len(staged) + self._exchange.budget.spent - before
         if login.first > session.account.reports:
             self._step(login)
         else:

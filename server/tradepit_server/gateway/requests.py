@@ -36,6 +36,8 @@ class Requests:
             "PING": (NOBODY, _ping),
             "HELP": (NOBODY, _help),
             "MARK": (NOBODY, _mark),
+            "DETAIL": (NOBODY, _detail),
+            "EXPLAIN": (NOBODY, _explain),
             "LOGIN": (NOBODY, logins.begin),
             "QUIT": (NOBODY, _quit),
             "BOOK": (VIEWER, queries.book),
@@ -87,6 +89,18 @@ def _mark(session: Session, words: list[str]) -> None:
     expect_none(words, "MARK")
     session.reply(["OK"])
     session.marked = True
+
+
+def _detail(session: Session, words: list[str]) -> None:
+    expect_none(words, "DETAIL")
+    session.outbox.detailed = True
+    session.reply(["OK"])
+
+
+def _explain(session: Session, words: list[str]) -> None:
+    expect_none(words, "EXPLAIN")
+    session.outbox.explained = True
+    session.reply(["OK"])
 
 
 def _quit(session: Session, words: list[str]) -> None:

@@ -35,7 +35,7 @@ class Scheduler:
         self.commands: i64 = 0
         self._queue: Final = queue
         self._budget: Final = exchange.budget
-        self._records: Final = exchange.record.out
+        self._records: Final = exchange.record
         self._order_entry: Final = order_entry
         self._answer = answer
         self._end = end
@@ -47,7 +47,9 @@ class Scheduler:
         share = max(_FEWEST_LINES, BATCH_LINES // max(waiting, 1))
         served: i64 = 0
         lines: i64 = 0
-        while served < waiting and lines < BATCH_LINES and len(self._records) < BATCH_RECORD_BYTES:
+        while (
+            served < waiting and lines < BATCH_LINES and len(self._records.out) < BATCH_RECORD_BYTES
+        ):
             session = sessions[served]
             served += 1
             session.queued = False
@@ -79,7 +81,7 @@ class Scheduler:
             self.commands += 1
             if len(staged) + self._budget.spent > room:
                 break
-            if len(self._records) >= BATCH_RECORD_BYTES:
+            if len(self._records.out) >= BATCH_RECORD_BYTES:
                 break
         work = len(staged) + self._budget.spent - before
         return max(max(lines, parser.line - first_line), work // LINE)

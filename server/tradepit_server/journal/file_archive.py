@@ -49,10 +49,10 @@ class FileArchive:
                 self._give_up(0, error)
         return self.open.before.get(account, 0) + 1
 
-    def read(self, account: str, first: int, about_bytes: int) -> bytes:
+    def read(self, account: str, first: int, about_bytes: int) -> tuple[int, bytes]:
         if first > self.open.before.get(account, 0):
             try:
-                return self.open.lines(account, first, about_bytes)
+                return self.open.read(account, first, about_bytes)
             except OSError as error:
                 raise disk_failure(self._disk, "read", error) from None
         low, high, place = 0, len(self._finished), 0
@@ -65,10 +65,10 @@ class FileArchive:
                 elif first <= volume.shelf(account).before:
                     high = place
                 else:
-                    return volume.lines(account, first, about_bytes)
+                    return volume.read(account, first, about_bytes)
         except (Failure, OSError) as error:
             self._give_up(place, error)
-        return b""
+        return 0, b""
 
     def _begin(self, first: int, counts: dict[str, int]) -> OpenVolume:
         if self._suffix:

@@ -93,11 +93,11 @@ class OpenVolume:
         self._stage(_END, _PLACE.pack(*place))
         self._write()
 
-    def lines(self, account: str, first: int, about_bytes: int) -> bytes:
+    def read(self, account: str, first: int, about_bytes: int) -> tuple[int, bytes]:
         unwritten = self._unwritten.get(account)
         if unwritten is not None and first >= unwritten.first:
-            return _skip(bytes(unwritten.data), first - unwritten.first)
-        return _lines(self._disk, self.name, self._pages.get(account, []), first, about_bytes)
+            return unwritten.first, bytes(unwritten.data)
+        return _read_pages(self._disk, self.name, self._pages.get(account, []), first, about_bytes)
 
     def _add(self, account: str, first: int, data: bytes) -> None:
         unwritten = self._unwritten.get(account)
@@ -146,8 +146,8 @@ class Volume:
     def shelf(self, account: str) -> Shelf:
         return self._shelves.get(account, _NO_SHELF)
 
-    def lines(self, account: str, first: int, about_bytes: int) -> bytes:
-        return _lines(self._disk, self._name, self._pages(account), first, about_bytes)
+    def read(self, account: str, first: int, about_bytes: int) -> tuple[int, bytes]:
+        return _read_pages(self._disk, self._name, self._pages(account), first, about_bytes)
 
     def trades(self) -> Iterator[TapeEntry]:
         for page in self._pages(TRADES):
@@ -173,18 +173,16 @@ def _read(disk: Disk, name: str, kind: bytes, offset: int, size: int) -> bytes:
         return bytes(unwrap(kind, disk.read(name, offset, size)))
 
 
-def _lines(disk: Disk, name: str, pages: list[Page], first: int, about_bytes: int) -> bytes:
+def _read_pages(
+    disk: Disk, name: str, pages: list[Page], first: int, about_bytes: int
+) -> tuple[int, bytes]:
     place = bisect_right(pages, first, key=lambda page: page.first) - 1
     if place < 0:
-        return b""
+        return 0, b""
     parts = []
     for page in pages[place:]:
         parts.append(_read(disk, name, _PAGE, page.offset, page.size))
         about_bytes -= page.size
         if about_bytes <= 0:
             break
-    return _skip(b"".join(parts), first - pages[place].first)
-
-
-def _skip(lines: bytes, count: int) -> bytes:
-    return lines.split(b"\n", count)[-1]
+    return pages[place].first, b"".join(parts)

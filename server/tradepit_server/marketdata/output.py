@@ -19,7 +19,7 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64, mypyc_attr
 
 from tradepit_protocol.times import time_text
-from tradepit_server.engine.budget import VISIT, WorkBudget
+from tradepit_server.engine.budget import LINE, VISIT, WorkBudget
 
 _LARGE_BYTES: Final = 16_384  # a part of this size is passed on as it is, and never copied
 
@@ -40,8 +40,8 @@ class PendingOutput:
         # Lines that follow each other to the same audiences are handed to them in one piece.
         self._run = BytesWriter()
         self._run_audiences: list[Audience] = []
-        self._stamp = b""
-        self._stamp_us: i64 = -1
+        self._text = b""
+        self._text_us: i64 = -1
 
     def set_time(self, now_us: i64) -> None:
         self.flush()
@@ -63,11 +63,11 @@ class PendingOutput:
             for audience in self._run_audiences:
                 audience.add(lines)
 
-    def stamp(self, time_us: i64) -> bytes:
-        if self._stamp_us != time_us:
-            self._stamp_us = time_us
-            self._stamp = f"@,{time_text(time_us)}\n".encode()
-        return self._stamp
+    def time_text(self, time_us: i64) -> bytes:
+        if self._text_us != time_us:
+            self._text_us, self._text = time_us, time_text(time_us).encode()
+            self.budget.spent += 16 * LINE
+        return self._text
 
     def release(self) -> None:
         if len(self._run) > 0 or len(self.audiences) > 0:
@@ -145,8 +145,11 @@ class Outbox:
     def __init__(self, output: PendingOutput, receiver: Receiver) -> None:
         self.audience: Audience | None = None
         self.timed = False  # whether it has subscribed to `time`
+        self.detailed = False
+        self.explained = False
+        self.plain = False  # whether a report can go straight to `staged`, with nothing added
         self.staged = BytesWriter()
-        self._output: Final = output
+        self.output: Final = output
         self._receiver = receiver
         self._pieces: Final[list[bytes]] = []  # what comes before `staged`
         self._pending = False
@@ -157,16 +160,17 @@ class Outbox:
         """Where to write a line for this connection alone, behind all that it is owed so far."""
         if not self._pending:
             self._pending = True
-            self._output.outboxes.append(self)
+            self.output.outboxes.append(self)
         if self.audience is not None:
             self._take_parts(self.audience.parts())
+        self.plain = self.audience is None and not (self.detailed or self.explained)
         return self.staged
 
     def report_writer(self) -> BytesWriter:
         """The same for a report, which follows the time if the connection wants that."""
         if self.audience is not None or not self._pending:
             self.writer()
-            self._tell_time(self._output.clock_us)
+            self._tell_time(self.output.clock_us)
         return self.staged
 
     def say(self, line: str) -> None:
@@ -174,6 +178,11 @@ class Outbox:
 
     def hears_trades(self, instrument: i64) -> bool:
         return self.audience is not None and self.audience.hears_trades(instrument)
+
+    def skip_shared(self) -> None:
+        """Leave out the line that its audience has just got, since it has had its own form."""
+        if self.audience is not None:
+            self._parts_taken = len(self.audience.parts())
 
     def move_to(self, audience: Audience | None, timed: bool) -> None:
         self.writer()
@@ -183,7 +192,7 @@ class Outbox:
         if audience is not None:
             audience.members[self] = None
             self._parts_taken = len(audience.parts())
-        self.audience, self.timed = audience, timed
+        self.audience, self.timed, self.plain = audience, timed, False
         if not timed:
             self._told_us = 0
 
@@ -192,14 +201,14 @@ class Outbox:
         if self._pending or self.timed or len(joined) > 1:
             if not self._pending:
                 self._pending = True
-                self._output.outboxes.append(self)
+                self.output.outboxes.append(self)
             self._take_parts(parts if self._parts_taken > 0 else joined)
             self._parts_taken = 0
         else:
             self._receiver.send(joined[0].lines)
 
     def release(self) -> None:
-        self._pending = False
+        self._pending = self.plain = False
         if len(self._pieces) > 0:
             for piece in self._pieces:
                 self._receiver.send(piece)
@@ -218,7 +227,7 @@ class Outbox:
                 self.staged.write(part.lines)
                 continue
             if len(self.staged) > 0:
-                self._output.budget.spent += len(self.staged)  # its turn sees them no longer
+                self.output.budget.spent += len(self.staged)  # its turn sees them no longer
                 self._pieces.append(self.staged.getvalue())
                 self.staged.truncate(0)
             self._pieces.append(part.lines)
@@ -226,7 +235,7 @@ class Outbox:
     def _tell_time(self, time_us: i64) -> None:
         if self.timed and self._told_us != time_us:
             self._told_us = time_us
-            self.staged.write(self._output.stamp(time_us))
+            self.staged.write(b"@," + self.output.time_text(time_us) + b"\n")
 
 
 def _joined(parts: list[Part]) -> list[Part]:

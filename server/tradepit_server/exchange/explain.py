@@ -1,0 +1,63 @@
+"""The sentence that follows a report after EXPLAIN."""
+
+from tradepit_protocol import details
+from tradepit_protocol.commands import BEST, MARKET, STYLE_NAMES
+from tradepit_protocol.details import OrderReport
+from tradepit_protocol.numbers import price_text, quantity_text
+from tradepit_protocol.reports import DROP_REASONS
+
+_WHY_DROPPED = {
+    b"unfilled": "it could not trade now, and may not rest",
+    b"self-trade": "it would have traded with another order of yours",
+    b"expired": "its time ran out",
+    b"oco": "its partner traded, triggered or ended",
+    b"disconnect": "a connection with cancel-on-disconnect ended",
+    b"suspended": "your account may not trade",
+}
+
+
+def explanation(report: OrderReport) -> bytes:
+    return f"# {_sentence(report)}\n".encode()
+
+
+def _sentence(report: OrderReport) -> str:
+    order = f"order {report.order_id}"
+    match report.kind:
+        case details.ACCEPTED:
+            style = STYLE_NAMES[report.style]
+            options = ", ".join(filter(None, [style, *(report.options or "").split(",")]))
+            what = f"{'buy' if report.buy else 'sell'} {_amounts(report)}"
+            return f"{order} is accepted: {what}{f', with {options}' if options else ''}"
+        case details.TRADED if report.part == details.BOTH:
+            both = f"your orders {report.order_id} and {report.taker_id}"
+            return f"{both} traded {_amounts(report)} with each other"
+        case details.TRADED:
+            return _fill(report)
+        case details.CANCELLED:
+            return f"{order} is cancelled"
+        case details.AMENDED:
+            return f"{order} is now for {_amounts(report)}"
+        case details.DROPPED:
+            why = _WHY_DROPPED[DROP_REASONS[report.reason]]
+            return f"the open {_quantity(report, report.quantity)} of {order} are dropped: {why}"
+        case _:
+            return f"a trade reached the stop of {order}, which now runs"
+
+
+def _fill(report: OrderReport) -> str:
+    made = report.part == details.MAKER
+    order = f"order {report.order_id if made else report.taker_id}"
+    done = f"you {'bought' if report.buy == made else 'sold'} {_amounts(report)}"
+    if report.left == 0:
+        return f"{done}; {order} is filled"
+    return f"{done}; {_quantity(report, report.left)} of {order} are still open"
+
+
+def _amounts(report: OrderReport) -> str:
+    price = {MARKET: "any price", BEST: "the best price"}.get(report.price)
+    price = price or price_text(report.price, report.instrument.price_decimals)
+    return f"{_quantity(report, report.quantity)} {report.instrument.symbol} at {price}"
+
+
+def _quantity(report: OrderReport, units: int) -> str:
+    return quantity_text(units, report.instrument.quantity_decimals)
