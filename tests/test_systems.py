@@ -14,8 +14,8 @@ from types import SimpleNamespace
 import pytest
 
 from tests.processes import PATIENCE_S, ROOT
-from tradepit_server.journal import disk
 from tradepit_server.net import keepalive
+from tradepit_server.storage.files import disk
 
 
 @pytest.mark.parametrize("idle", ["TCP_KEEPIDLE", "TCP_KEEPALIVE"])

@@ -24,7 +24,7 @@ from tradepit_server.exchange.configure import apply_config, check_accounts, che
 from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.logins import CheckSecret
-from tradepit_server.journal.journal import Deposed, Journal
+from tradepit_server.storage.journal import Deposed, Journal
 
 log = logging.getLogger("tradepit")
 

@@ -9,12 +9,12 @@ from typing import Any, cast
 
 from tradepit_server.clock import Clock
 from tradepit_server.config import Config
-from tradepit_server.journal.journal import Journal
 from tradepit_server.net.authenticator import Authenticator
 from tradepit_server.net.connection import Connection
 from tradepit_server.net.listening import BACKLOG
 from tradepit_server.net.pool import ConnectionPool
 from tradepit_server.sequencer import Overrides, Sequencer
+from tradepit_server.storage.journal import Journal
 
 GOODBYE_S = 5  # how long a stopping server waits for clients to read what they are owed
 

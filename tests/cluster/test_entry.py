@@ -1,8 +1,8 @@
 import pytest
 
-from tradepit_server.cluster.entry import Note, make_entry, read_entry
 from tradepit_server.exchange.encoding import BadRecord
-from tradepit_server.journal.frame import Link
+from tradepit_server.storage.frame import Link
+from tradepit_server.storage.nats.entry import Note, make_entry, read_entry
 
 # As the first release stores it. Every later one must read it.
 KEPT = bytes.fromhex(

@@ -9,9 +9,9 @@ import pytest
 from tests.cluster.nodes import Nats, spare_ports
 from tests.cluster.servers import Servers, refusal
 from tests.processes import PATIENCE_S, tradepit
-from tradepit_server.cluster.access import Access, read_nodes
-from tradepit_server.cluster.connection import Connection
-from tradepit_server.cluster.streams import Names, prepare
+from tradepit_server.storage.nats.access import Access, read_nodes
+from tradepit_server.storage.nats.connection import Connection
+from tradepit_server.storage.nats.streams import Names, prepare
 
 SECRET = "s3cr,et/@"
 ENCODED = "s3cr%2Cet%2F%40"

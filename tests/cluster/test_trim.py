@@ -6,14 +6,14 @@ import pytest
 from nats.js.object_store import ObjectStore
 
 from tests.cluster.nodes import Nats
-from tradepit_server.cluster.access import Access, read_nodes
-from tradepit_server.cluster.bucket import Bucket
-from tradepit_server.cluster.connection import Connection
-from tradepit_server.cluster.entry import Note, make_entry
-from tradepit_server.cluster.log import Log
-from tradepit_server.cluster.replica import Replica
-from tradepit_server.cluster.streams import Lost, Names, prepare
-from tradepit_server.journal.frame import Link
+from tradepit_server.storage.frame import Link
+from tradepit_server.storage.nats.access import Access, read_nodes
+from tradepit_server.storage.nats.bucket import Bucket
+from tradepit_server.storage.nats.connection import Connection
+from tradepit_server.storage.nats.entry import Note, make_entry
+from tradepit_server.storage.nats.log import Log
+from tradepit_server.storage.nats.replica import Replica
+from tradepit_server.storage.nats.streams import Lost, Names, prepare
 
 REPORTS = b"A,1,1\n" * 50_000  # so that a snapshot has three chunks
 

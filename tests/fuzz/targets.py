@@ -17,8 +17,8 @@ from tradepit_server.cli.main import main
 from tradepit_server.exchange import envelope, snapshot
 from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.replay import replay
-from tradepit_server.journal import frame
-from tradepit_server.journal.folder import Folder
+from tradepit_server.storage import frame
+from tradepit_server.storage.files.folder import Folder
 
 _ROOT = Path(__file__).parents[2]
 _KEPT = Folder(FaultyDisk(contents=files_in(_ROOT / "tests/journal/kept/format-1/data")))

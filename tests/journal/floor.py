@@ -11,9 +11,9 @@ from tradepit_server.config import read_config
 from tradepit_server.engine.budget import WorkBudget
 from tradepit_server.exchange.pages import resend
 from tradepit_server.gateway.session import Endpoint
-from tradepit_server.journal.file_journal import FileJournal
 from tradepit_server.marketdata.output import Outbox, PendingOutput
 from tradepit_server.sequencer import Overrides, Sequencer
+from tradepit_server.storage.files.journal import FileJournal
 
 ACCOUNTS = ("ann", "bob")
 OWNERS = (*ACCOUNTS, "guest1", "guest2")

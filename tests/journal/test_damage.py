@@ -8,12 +8,12 @@ from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.floor import DAWN_US, exchange_on
 from tradepit_protocol.errors import Failure
 from tradepit_server.exchange import encoding, envelope
-from tradepit_server.journal import frame
-from tradepit_server.journal.files import Damage
-from tradepit_server.journal.folder import Folder
-from tradepit_server.journal.opening import open_folder
-from tradepit_server.journal.recovery import verify
-from tradepit_server.journal.repair import repair
+from tradepit_server.storage import frame
+from tradepit_server.storage.files.folder import Folder
+from tradepit_server.storage.files.names import Damage
+from tradepit_server.storage.files.recovery import verify
+from tradepit_server.storage.files.repair import repair
+from tradepit_server.storage.files.start import open_folder
 
 FIRST = "000000000001.journal"
 

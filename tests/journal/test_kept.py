@@ -9,9 +9,9 @@ from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.keep import answers, files_in
 from tests.processes import tradepit
 from tradepit_server.exchange.envelope import FORMAT
-from tradepit_server.journal.dump import command_lines
-from tradepit_server.journal.folder import Folder
-from tradepit_server.journal.recovery import verify
+from tradepit_server.storage.files.dump import command_lines
+from tradepit_server.storage.files.folder import Folder
+from tradepit_server.storage.files.recovery import verify
 
 KEPT = Path(__file__).parent / "kept"
 

@@ -6,8 +6,8 @@ from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.floor import DAWN_US
 from tests.journal.test_damage import FIRST, flipped, named, refusal, repaired, traded, without
 from tradepit_protocol.errors import Failure
-from tradepit_server.journal.opening import open_folder
-from tradepit_server.journal.repair import repair
+from tradepit_server.storage.files.repair import repair
+from tradepit_server.storage.files.start import open_folder
 
 
 class ForgetfulDisk(FaultyDisk):

@@ -10,10 +10,10 @@ from tests.journal.floor import ACCOUNTS, DAWN_US, OWNERS, exchange_on, script
 from tests.reference import config_text
 from tradepit_protocol.errors import Failure
 from tradepit_server.exchange import snapshot
-from tradepit_server.journal import volume
-from tradepit_server.journal.dump import trade_rows
-from tradepit_server.journal.folder import Folder
-from tradepit_server.journal.opening import open_folder
+from tradepit_server.storage.files import archive_file
+from tradepit_server.storage.files.dump import trade_rows
+from tradepit_server.storage.files.folder import Folder
+from tradepit_server.storage.files.start import open_folder
 
 DAY_US = 86_400 * 10**6
 either_end = pytest.mark.parametrize("crash", [False, True], ids=["stop", "crash"])
@@ -84,8 +84,8 @@ async def test_cancel_on_disconnect_holds_through_a_crash_and_only_once():
 
 
 async def test_reports_are_sent_again_from_any_number(monkeypatch):
-    monkeypatch.setattr(volume, "PAGE_BYTES", 30)
-    monkeypatch.setattr(volume, "_MAX_UNWRITTEN_BYTES", 40)
+    monkeypatch.setattr(archive_file, "PAGE_BYTES", 30)
+    monkeypatch.setattr(archive_file, "_MAX_UNWRITTEN_BYTES", 40)
     monkeypatch.setattr("tradepit_server.gateway.logins._RESEND_BYTES", 70)
     disk, heard = FaultyDisk(), {"ann": [], "bob": []}
     for life in range(6):

@@ -16,7 +16,7 @@ async def test_all_that_was_told_survives_crashes_anywhere():
 
 
 async def test_it_fails_once_the_journal_skips_its_sync(monkeypatch):
-    monkeypatch.setattr("tradepit_server.journal.segment.Segment.sync", lambda segment: None)
+    monkeypatch.setattr("tradepit_server.storage.files.segment.Segment.sync", lambda segment: None)
     with pytest.raises(Exception, match=CAUGHT):
         await play(range(20), sync="always")
 

@@ -8,7 +8,7 @@ from tradepit_server.exchange import records
 from tradepit_server.exchange.archive import MemoryArchive
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.session import Endpoint
-from tradepit_server.journal.journal import new_exchange
+from tradepit_server.storage.journal import new_exchange
 
 START_US = 1_800_000_000 * 10**6  # 2027-01-15T08:00:00Z
 

@@ -36,7 +36,9 @@ class Driven:
 
     def _type(self, chance, token):
         login = f"LOGIN,ann,{SECRET},from=1{chance.choice(['', ',cancel-on-disconnect'])}"
-        line = chance.choices([login, "buy 1 9", "sell 1 9", "SUB,book", "QUIT"], [9, 9, 9, 5, 1])[0]
+        line = chance.choices([login, "buy 1 9", "sell 1 9", "SUB,book", "QUIT"], [9, 9, 9, 5, 1])[
+            0
+        ]
         self.has_quit |= line == "QUIT"
         self.peer.type(line, f"PING,{token}")
         if not self.has_quit:

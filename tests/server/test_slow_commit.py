@@ -9,9 +9,9 @@ from types import SimpleNamespace
 from tests.processes import PATIENCE_S, Peer
 from tests.server.helpers import vanish
 from tradepit_server.config import Config
-from tradepit_server.journal.journal import NoJournal
 from tradepit_server.net.listening import bind
 from tradepit_server.server import running
+from tradepit_server.storage.journal import NoJournal
 
 
 class SlowJournal(NoJournal):

@@ -12,10 +12,10 @@ from types import SimpleNamespace
 
 from tests.processes import PATIENCE_S, Peer
 from tradepit_server.config import read_config
-from tradepit_server.journal.journal import Deposed, NoJournal
 from tradepit_server.net.listening import bind
 from tradepit_server.secret import hash_secret
 from tradepit_server.server import running
+from tradepit_server.storage.journal import Deposed, NoJournal
 from tradepit_server.web.site import running_site
 
 SECRET = "sésame:1"

@@ -8,11 +8,11 @@ import pytest
 from tests.web.sites import get, stand_by
 from tradepit_protocol.times import read_time
 from tradepit_server.config import Config
-from tradepit_server.journal.journal import NoJournal
 from tradepit_server.marketdata.candles import Bar, bars, last_day
 from tradepit_server.marketdata.tape import KEPT, Tape, TapeEntry
 from tradepit_server.sequencer import Sequencer
 from tradepit_server.server import running
+from tradepit_server.storage.journal import NoJournal
 from tradepit_server.web import reader
 
 SECOND_US = 10**6

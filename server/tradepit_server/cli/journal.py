@@ -7,11 +7,11 @@ from contextlib import closing
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.times import time_text
 from tradepit_server.clock import Clock
-from tradepit_server.journal.disk import Disk, LocalDisk, disk_failure
-from tradepit_server.journal.dump import command_lines, trade_rows
-from tradepit_server.journal.folder import Folder, holds_data
-from tradepit_server.journal.recovery import verify
-from tradepit_server.journal.repair import repair
+from tradepit_server.storage.files.disk import Disk, LocalDisk, disk_failure
+from tradepit_server.storage.files.dump import command_lines, trade_rows
+from tradepit_server.storage.files.folder import Folder, holds_data
+from tradepit_server.storage.files.recovery import verify
+from tradepit_server.storage.files.repair import repair
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

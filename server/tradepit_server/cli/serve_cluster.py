@@ -9,9 +9,9 @@ from importlib.util import find_spec
 from tradepit_client.dialer import Address
 from tradepit_protocol.errors import Failure
 from tradepit_server.cli.hosts import EVERYWHERE
-from tradepit_server.cluster.access import Access, Node, read_nodes
 from tradepit_server.config import Config
-from tradepit_server.journal.journal import Journal
+from tradepit_server.storage.journal import Journal
+from tradepit_server.storage.nats.access import Access, Node, read_nodes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +41,7 @@ def choose(args: argparse.Namespace, config: Config, port: int) -> Journal | Non
         return None
     if find_spec("nats") is None:
         raise Failure("--nats needs the extra `cluster`: pip install 'tradepit[cluster]'")
-    from tradepit_server.cluster.journal import ClusterJournal
+    from tradepit_server.storage.nats.journal import ClusterJournal
 
     host = socket.gethostname() if args.host in EVERYWHERE else args.host
     address = args.advertise or Address(host, port)

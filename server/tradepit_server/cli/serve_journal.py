@@ -5,9 +5,9 @@ import argparse
 from tradepit_server.cli import serve_cluster
 from tradepit_server.clock import Clock
 from tradepit_server.config import Config
-from tradepit_server.journal.disk import LocalDisk
-from tradepit_server.journal.file_journal import FileJournal
-from tradepit_server.journal.journal import Journal, NoJournal
+from tradepit_server.storage.files.disk import LocalDisk
+from tradepit_server.storage.files.journal import FileJournal
+from tradepit_server.storage.journal import Journal, NoJournal
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

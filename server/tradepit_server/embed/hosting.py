@@ -7,9 +7,9 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 
 from tradepit_server.config import Config, config_from
-from tradepit_server.journal.journal import NoJournal
 from tradepit_server.net.listening import bind
 from tradepit_server.server import running
+from tradepit_server.storage.journal import NoJournal
 
 _HOST = "127.0.0.1"
 

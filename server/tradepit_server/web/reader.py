@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 from tradepit_protocol.errors import Failure
 from tradepit_server.gateway.gateway import Gateway
-from tradepit_server.journal.journal import Deposed
 from tradepit_server.sequencer import Sequencer
+from tradepit_server.storage.journal import Deposed
 
 T = TypeVar("T")
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import msgspec
 
 from tradepit_server.exchange.encoding import BadRecord
-from tradepit_server.journal import frame
-from tradepit_server.journal.frame import Link
+from tradepit_server.storage import frame
+from tradepit_server.storage.frame import Link
 
 _BEFORE = struct.Struct("<I")  # the frame before's checksum, so that a reader can start anywhere
 _NOTE_SIZE = struct.Struct("<H")

@@ -4,9 +4,10 @@ import logging
 from typing import NamedTuple
 
 from tradepit_server.exchange.exchange import Exchange
-from tradepit_server.journal.disk import Disk
-from tradepit_server.journal.file_archive import FileArchive
-from tradepit_server.journal.files import (
+from tradepit_server.storage.files.archive import FileArchive
+from tradepit_server.storage.files.disk import Disk
+from tradepit_server.storage.files.folder import Folder, write_manifest
+from tradepit_server.storage.files.names import (
     ARCHIVE,
     JOURNAL,
     MANIFEST,
@@ -14,10 +15,9 @@ from tradepit_server.journal.files import (
     copy_aside,
     remove_drafts,
 )
-from tradepit_server.journal.folder import Folder, write_manifest
-from tradepit_server.journal.frame import ORIGIN
-from tradepit_server.journal.recovery import check_recent_history, replayed
-from tradepit_server.journal.segment import HEADER_BYTES, Segment, begin_segment
+from tradepit_server.storage.files.recovery import check_recent_history, replayed
+from tradepit_server.storage.files.segment import HEADER_BYTES, Segment, begin_segment
+from tradepit_server.storage.frame import ORIGIN
 
 log = logging.getLogger("tradepit")
 

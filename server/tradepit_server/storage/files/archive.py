@@ -6,9 +6,9 @@ from functools import lru_cache, partial
 
 from tradepit_protocol.errors import Failure
 from tradepit_server.exchange.exchange import Exchange
-from tradepit_server.journal.disk import Disk, disk_failure
-from tradepit_server.journal.files import ARCHIVE, DRAFT, name_of
-from tradepit_server.journal.volume import TRADES, OpenVolume, Volume
+from tradepit_server.storage.files.archive_file import TRADES, OpenVolume, Volume
+from tradepit_server.storage.files.disk import Disk, disk_failure
+from tradepit_server.storage.files.names import ARCHIVE, DRAFT, name_of
 
 log = logging.getLogger("tradepit")
 

@@ -11,12 +11,12 @@ from tradepit_server.config import JournalConfig
 from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.exchange import Batch, Exchange
-from tradepit_server.journal.disk import Disk, disk_failure
-from tradepit_server.journal.files import SNAPSHOT, firsts_of, name_of, parse_name
-from tradepit_server.journal.folder import Folder, write_manifest, write_snapshot
-from tradepit_server.journal.journal import Journal, Sequencing
-from tradepit_server.journal.opening import open_folder
-from tradepit_server.journal.segment import HEADER_BYTES, Segment, begin_segment
+from tradepit_server.storage.files.disk import Disk, disk_failure
+from tradepit_server.storage.files.folder import Folder, write_manifest, write_snapshot
+from tradepit_server.storage.files.names import SNAPSHOT, firsts_of, name_of, parse_name
+from tradepit_server.storage.files.segment import HEADER_BYTES, Segment, begin_segment
+from tradepit_server.storage.files.start import open_folder
+from tradepit_server.storage.journal import Journal, Sequencing
 
 log = logging.getLogger("tradepit")
 

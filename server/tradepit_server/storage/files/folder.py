@@ -9,8 +9,8 @@ from tradepit_protocol.errors import Failure
 from tradepit_server.exchange import envelope, snapshot
 from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.exchange import Exchange
-from tradepit_server.journal.disk import Disk
-from tradepit_server.journal.files import (
+from tradepit_server.storage.files.disk import Disk
+from tradepit_server.storage.files.names import (
     ARCHIVE,
     JOURNAL,
     MANIFEST,
@@ -22,8 +22,8 @@ from tradepit_server.journal.files import (
     replace,
     segments_among,
 )
-from tradepit_server.journal.frame import Frame, Link
-from tradepit_server.journal.segment import Segment
+from tradepit_server.storage.files.segment import Segment
+from tradepit_server.storage.frame import Frame, Link
 
 _MANIFEST_KIND = b"TPITLIST"
 _PLACE_KIND = b"TPITLINK"

@@ -18,8 +18,8 @@ from nats import errors
 from nats.aio.client import Client
 from nats.js.errors import APIError
 
-from tradepit_server.cluster.access import Access, Node
-from tradepit_server.cluster.timing import CONNECT_S, CUT_OFF_S, REQUEST_S
+from tradepit_server.storage.nats.access import Access, Node
+from tradepit_server.storage.nats.timing import CONNECT_S, CUT_OFF_S, REQUEST_S
 
 MESSAGE_BYTES = 2**20  # with its headers
 

@@ -24,10 +24,10 @@ from tradepit_server.exchange.encoding import (
     RecordReader,
 )
 from tradepit_server.exchange.records import kind_of
-from tradepit_server.journal.folder import Folder
-from tradepit_server.journal.recovery import replayed
-from tradepit_server.journal.volume import Volume
 from tradepit_server.marketdata.tape import TapeEntry
+from tradepit_server.storage.files.archive_file import Volume
+from tradepit_server.storage.files.folder import Folder
+from tradepit_server.storage.files.recovery import replayed
 
 
 def trade_rows(folder: Folder) -> Iterator[str]:

@@ -11,9 +11,9 @@ import msgspec
 from tradepit_server.exchange.encoding import BadRecord, RecordReader, RecordWriter
 from tradepit_server.exchange.envelope import HEAD_BYTES, unwrap, wrap
 from tradepit_server.exchange.exchange import Batch
-from tradepit_server.journal.disk import Disk
-from tradepit_server.journal.files import ARCHIVE, name_of, reading
 from tradepit_server.marketdata.tape import TapeEntry
+from tradepit_server.storage.files.disk import Disk
+from tradepit_server.storage.files.names import ARCHIVE, name_of, reading
 
 TRADES = ""  # in place of an account's name
 

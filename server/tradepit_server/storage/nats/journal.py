@@ -4,19 +4,19 @@ import asyncio
 import logging
 from contextlib import suppress
 
-from tradepit_server.cluster.access import Access
-from tradepit_server.cluster.bucket import Bucket
-from tradepit_server.cluster.connection import Connection
-from tradepit_server.cluster.leader import Leader
-from tradepit_server.cluster.log import Log
-from tradepit_server.cluster.recovery import Recovery
-from tradepit_server.cluster.replica import Replica
-from tradepit_server.cluster.standby import Standby
-from tradepit_server.cluster.streams import Names
 from tradepit_server.config import Config
 from tradepit_server.exchange.exchange import Batch, Exchange
-from tradepit_server.journal.frame import ORIGIN
-from tradepit_server.journal.journal import Deposed, Journal, Sequencing
+from tradepit_server.storage.frame import ORIGIN
+from tradepit_server.storage.journal import Deposed, Journal, Sequencing
+from tradepit_server.storage.nats.access import Access
+from tradepit_server.storage.nats.bucket import Bucket
+from tradepit_server.storage.nats.connection import Connection
+from tradepit_server.storage.nats.leader import Leader
+from tradepit_server.storage.nats.log import Log
+from tradepit_server.storage.nats.recovery import Recovery
+from tradepit_server.storage.nats.replica import Replica
+from tradepit_server.storage.nats.standby import Standby
+from tradepit_server.storage.nats.streams import Names
 
 logger = logging.getLogger("tradepit")
 

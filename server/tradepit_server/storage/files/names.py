@@ -9,7 +9,7 @@ from itertools import count
 
 from tradepit_protocol.errors import Failure
 from tradepit_server.exchange.encoding import BadRecord, TooNew
-from tradepit_server.journal.disk import Disk
+from tradepit_server.storage.files.disk import Disk
 
 # Each segment has up to three files, named after the number of its first batch.
 JOURNAL = "journal"  # its batches

@@ -4,16 +4,16 @@ from collections import Counter
 
 import msgspec
 
-from tradepit_server.cluster.entry import Entry, Note
-from tradepit_server.cluster.log import check_follows
-from tradepit_server.cluster.streams import Lost
 from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.archive import MemoryArchive
 from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.envelope import unwrap, wrap
 from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.exchange.replay import replay
-from tradepit_server.journal.frame import ORIGIN, Link
+from tradepit_server.storage.frame import ORIGIN, Link
+from tradepit_server.storage.nats.entry import Entry, Note
+from tradepit_server.storage.nats.log import check_follows
+from tradepit_server.storage.nats.streams import Lost
 
 _KIND = b"TPITJOIN"
 _ENTRY_BYTES = 512  # what any entry costs to keep and to read, so that heartbeats count too

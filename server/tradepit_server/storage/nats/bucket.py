@@ -12,13 +12,13 @@ from contextlib import asynccontextmanager
 from nats.js import JetStreamContext
 from nats.js.errors import BadObjectMetaError, DigestMismatchError, NotFoundError
 
-from tradepit_server.cluster.access import Access
-from tradepit_server.cluster.connection import Connection
-from tradepit_server.cluster.log import Log
-from tradepit_server.cluster.replica import tip_of
-from tradepit_server.cluster.streams import Lost, Names
-from tradepit_server.cluster.timing import SLOWEST_BYTES_PER_S, STALLED_S
-from tradepit_server.journal.frame import Link
+from tradepit_server.storage.frame import Link
+from tradepit_server.storage.nats.access import Access
+from tradepit_server.storage.nats.connection import Connection
+from tradepit_server.storage.nats.log import Log
+from tradepit_server.storage.nats.replica import tip_of
+from tradepit_server.storage.nats.streams import Lost, Names
+from tradepit_server.storage.nats.timing import SLOWEST_BYTES_PER_S, STALLED_S
 
 
 class Bucket:

@@ -8,14 +8,14 @@ from contextlib import asynccontextmanager
 from nats.js import JetStreamContext
 
 from tradepit_protocol.errors import Failure
-from tradepit_server.cluster.bucket import Bucket, unusable
-from tradepit_server.cluster.connection import Unavailable, Unfit
-from tradepit_server.cluster.log import Log
-from tradepit_server.cluster.loss import forget_loss, note_loss, read_loss
-from tradepit_server.cluster.replica import Replica
-from tradepit_server.cluster.streams import Lost, Rewound, prepare
-from tradepit_server.cluster.timing import POLL_S, REQUEST_S
-from tradepit_server.journal.frame import ORIGIN, Link
+from tradepit_server.storage.frame import ORIGIN, Link
+from tradepit_server.storage.nats.bucket import Bucket, unusable
+from tradepit_server.storage.nats.connection import Unavailable, Unfit
+from tradepit_server.storage.nats.log import Log
+from tradepit_server.storage.nats.loss import forget_loss, note_loss, read_loss
+from tradepit_server.storage.nats.replica import Replica
+from tradepit_server.storage.nats.streams import Lost, Rewound, prepare
+from tradepit_server.storage.nats.timing import POLL_S, REQUEST_S
 
 logger = logging.getLogger("tradepit")
 

@@ -11,10 +11,17 @@ from zlib import crc32
 
 from tradepit_server.exchange import envelope
 from tradepit_server.exchange.encoding import BadRecord, TooNew
-from tradepit_server.journal import frame
-from tradepit_server.journal.disk import Disk
-from tradepit_server.journal.files import JOURNAL, PIECE_BYTES, name_of, reading, refusal, replace
-from tradepit_server.journal.frame import Frame, Link
+from tradepit_server.storage import frame
+from tradepit_server.storage.files.disk import Disk
+from tradepit_server.storage.files.names import (
+    JOURNAL,
+    PIECE_BYTES,
+    name_of,
+    reading,
+    refusal,
+    replace,
+)
+from tradepit_server.storage.frame import Frame, Link
 
 _KIND = b"TPITJRNL"
 _HEADER = struct.Struct("<QIQ8s")  # the link before it, when it began, its marker

@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator
 
 from tradepit_protocol.errors import Failure
 from tradepit_server.exchange import snapshot
-from tradepit_server.journal.disk import Disk
-from tradepit_server.journal.files import (
+from tradepit_server.storage.files.disk import Disk
+from tradepit_server.storage.files.folder import Folder, write_manifest
+from tradepit_server.storage.files.names import (
     ARCHIVE,
     JOURNAL,
     MANIFEST,
@@ -18,10 +19,9 @@ from tradepit_server.journal.files import (
     segments_among,
     side_name,
 )
-from tradepit_server.journal.folder import Folder, write_manifest
-from tradepit_server.journal.frame import ORIGIN
-from tradepit_server.journal.recovery import verify
-from tradepit_server.journal.segment import HEADER_BYTES, begin_segment
+from tradepit_server.storage.files.recovery import verify
+from tradepit_server.storage.files.segment import HEADER_BYTES, begin_segment
+from tradepit_server.storage.frame import ORIGIN
 
 _LABEL = "damaged"
 

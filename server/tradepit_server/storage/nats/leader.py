@@ -8,22 +8,22 @@ from time import monotonic
 from msgspec.structs import replace
 
 from tradepit_protocol.build import COMPILED
-from tradepit_server.cluster.bucket import Bucket
-from tradepit_server.cluster.connection import Unavailable
-from tradepit_server.cluster.entry import Entry, Note, make_entry
-from tradepit_server.cluster.log import Log
-from tradepit_server.cluster.replica import Replica
-from tradepit_server.cluster.streams import Lost
-from tradepit_server.cluster.timing import (
+from tradepit_server.exchange.exchange import Batch
+from tradepit_server.storage.frame import Link
+from tradepit_server.storage.journal import Deposed, Sequencing
+from tradepit_server.storage.nats.bucket import Bucket
+from tradepit_server.storage.nats.connection import Unavailable
+from tradepit_server.storage.nats.entry import Entry, Note, make_entry
+from tradepit_server.storage.nats.log import Log
+from tradepit_server.storage.nats.replica import Replica
+from tradepit_server.storage.nats.streams import Lost
+from tradepit_server.storage.nats.timing import (
     HEARTBEAT_S,
     LEASE_S,
     RETRY_S,
     STALLED_S,
     STOPPING_S,
 )
-from tradepit_server.exchange.exchange import Batch
-from tradepit_server.journal.frame import Link
-from tradepit_server.journal.journal import Deposed, Sequencing
 
 logger = logging.getLogger("tradepit")
 

@@ -6,14 +6,14 @@ import secrets
 from functools import partial
 from time import monotonic
 
-from tradepit_server.cluster.connection import Unavailable
-from tradepit_server.cluster.entry import Note, make_entry
-from tradepit_server.cluster.log import Log, Stored
-from tradepit_server.cluster.replica import Replica
-from tradepit_server.cluster.streams import Lost
-from tradepit_server.cluster.tail import Tail
-from tradepit_server.cluster.timing import RETRY_S, SILENCE_S, STALLED_S
-from tradepit_server.journal.journal import Deposed, Sequencing
+from tradepit_server.storage.journal import Deposed, Sequencing
+from tradepit_server.storage.nats.connection import Unavailable
+from tradepit_server.storage.nats.entry import Note, make_entry
+from tradepit_server.storage.nats.log import Log, Stored
+from tradepit_server.storage.nats.replica import Replica
+from tradepit_server.storage.nats.streams import Lost
+from tradepit_server.storage.nats.tail import Tail
+from tradepit_server.storage.nats.timing import RETRY_S, SILENCE_S, STALLED_S
 
 logger = logging.getLogger("tradepit")
 

@@ -6,11 +6,11 @@ from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.exchange.replay import replay
-from tradepit_server.journal.files import ARCHIVE, JOURNAL, SNAPSHOT, name_of, reading
-from tradepit_server.journal.folder import Folder
-from tradepit_server.journal.frame import Frame
-from tradepit_server.journal.segment import Segment
-from tradepit_server.journal.volume import Volume
+from tradepit_server.storage.files.archive_file import Volume
+from tradepit_server.storage.files.folder import Folder
+from tradepit_server.storage.files.names import ARCHIVE, JOURNAL, SNAPSHOT, name_of, reading
+from tradepit_server.storage.files.segment import Segment
+from tradepit_server.storage.frame import Frame
 
 _CHECKED_AT_START_BYTES = 64 * 2**20  # of the files that a start does not need
 

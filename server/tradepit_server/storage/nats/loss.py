@@ -11,8 +11,8 @@ from nats.js import JetStreamContext
 from nats.js.errors import NotFoundError
 
 from tradepit_protocol.errors import Failure
-from tradepit_server.cluster.streams import Names, create_stream, find_stream
-from tradepit_server.journal.frame import Link
+from tradepit_server.storage.frame import Link
+from tradepit_server.storage.nats.streams import Names, create_stream, find_stream
 
 _PREFIX = "tradepit saw this batch and checksum, and the log has lost them: "
 

@@ -7,8 +7,8 @@ from nats.js import JetStreamContext, api
 from nats.js.errors import APIError, NotFoundError
 
 from tradepit_protocol.errors import Failure
-from tradepit_server.cluster.connection import MESSAGE_BYTES, Unavailable
-from tradepit_server.cluster.timing import SILENCE_S
+from tradepit_server.storage.nats.connection import MESSAGE_BYTES, Unavailable
+from tradepit_server.storage.nats.timing import SILENCE_S
 
 REPLICAS = 3
 
