@@ -10,7 +10,7 @@ from tests.cluster.nodes import Nats, spare_ports
 from tests.cluster.servers import Servers, refusal
 from tests.processes import PATIENCE_S, tradepit
 from tradepit_server.storage.nats.access import Access, read_nodes
-from tradepit_server.storage.nats.connection import Connection
+from tradepit_server.storage.nats.connection import NatsConnection
 from tradepit_server.storage.nats.streams import Names, prepare
 
 SECRET = "s3cr,et/@"
@@ -152,7 +152,7 @@ async def test_a_lone_node_with_a_leafnode_remote_is_no_cluster(program, tmp_pat
         Nats(tmp_path / "hub", 1, f'leafnodes {{ listen: "127.0.0.1:{port}" }}'),
         Nats(tmp_path, 1, remote, program) as nats,
     ):
-        connection = Connection(Access(read_nodes(nats.urls), {}))
+        connection = NatsConnection(Access(read_nodes(nats.urls), {}))
         async with connection.use() as client:
             for expected in (False, True):
                 log = await prepare(client.jetstream(), Names("lone"), expected)

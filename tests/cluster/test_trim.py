@@ -9,7 +9,7 @@ from tests.cluster.nodes import Nats
 from tradepit_server.storage.frame import Link
 from tradepit_server.storage.nats.access import Access, read_nodes
 from tradepit_server.storage.nats.bucket import Bucket
-from tradepit_server.storage.nats.connection import Connection
+from tradepit_server.storage.nats.connection import NatsConnection
 from tradepit_server.storage.nats.entry import Note, make_entry
 from tradepit_server.storage.nats.log import Log
 from tradepit_server.storage.nats.replica import Replica
@@ -30,7 +30,7 @@ class Streams:
     def __init__(self, nats):
         self.names = Names(f"x{secrets.token_hex(4)}")
         access = Access(read_nodes(nats.urls), {})
-        self.log, self.bucket = Log(Connection(access), self.names), Bucket(access, self.names)
+        self.log, self.bucket = Log(NatsConnection(access), self.names), Bucket(access, self.names)
         self.replica = Replica.empty(len(REPORTS))
         self.replica.archive.add_lines("desk", 1, REPORTS)
 

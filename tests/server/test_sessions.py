@@ -36,9 +36,8 @@ class Driven:
 
     def _type(self, chance, token):
         login = f"LOGIN,ann,{SECRET},from=1{chance.choice(['', ',cancel-on-disconnect'])}"
-        line = chance.choices([login, "buy 1 9", "sell 1 9", "SUB,book", "QUIT"], [9, 9, 9, 5, 1])[
-            0
-        ]
+        lines = [login, "buy 1 9", "sell 1 9", "SUB,book", "QUIT"]
+        (line,) = chance.choices(lines, [9, 9, 9, 5, 1])
         self.has_quit |= line == "QUIT"
         self.peer.type(line, f"PING,{token}")
         if not self.has_quit:

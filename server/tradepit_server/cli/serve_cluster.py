@@ -11,7 +11,7 @@ from tradepit_protocol.errors import Failure
 from tradepit_server.cli.hosts import EVERYWHERE
 from tradepit_server.config import Config
 from tradepit_server.storage.journal import Journal
-from tradepit_server.storage.nats.access import Access, Node, read_nodes
+from tradepit_server.storage.nats.access import Access, NodeAddress, read_nodes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +49,7 @@ def choose(args: argparse.Namespace, config: Config, port: int) -> Journal | Non
     return ClusterJournal(access, args.stream or "tradepit", str(address), config, args.accept_loss)
 
 
-def _nodes(text: str) -> list[Node]:
+def _nodes(text: str) -> list[NodeAddress]:
     try:
         return read_nodes(text)
     except ValueError as error:  # argparse would quote the text, and a password with it

@@ -16,7 +16,7 @@ from tradepit_server.marketdata.candles import Bar, bars, last_day
 from tradepit_server.marketdata.tape import Tape
 from tradepit_server.web.answers import answer, refusal
 from tradepit_server.web.query import Query, read_query
-from tradepit_server.web.reader import Reader, Unavailable
+from tradepit_server.web.reader import ExchangeUnavailable, Reader
 
 Json = dict[str, Any]
 
@@ -46,7 +46,7 @@ class Api:
         except Rejected as rejected:
             why = rejected.text.replace("SYMBOLS ", "/api/symbols ")
             raise refusal(web.HTTPBadRequest, why) from None
-        except Unavailable:
+        except ExchangeUnavailable:
             why = "the exchange is busy or waits for its journal; try again shortly"
             raise refusal(web.HTTPServiceUnavailable, why) from None
 
@@ -134,7 +134,7 @@ def _price(units: int, instrument: Instrument) -> str | None:
 def _named(gateway: Gateway, query: Query) -> Book:
     engine = gateway.exchange.engine
     if not engine.books:  # a standby that has yet to hear from the first leader
-        raise Unavailable
+        raise ExchangeUnavailable
     return engine.books[engine.instruments.named(query.symbol).index if query.symbol else 0]
 
 

@@ -15,7 +15,7 @@ from prometheus_client.registry import Collector
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.server import Server
 from tradepit_server.web.answers import answer, refusal
-from tradepit_server.web.reader import Reader, Unavailable
+from tradepit_server.web.reader import ExchangeUnavailable, Reader
 
 _BOUNDS_S = (0.00001, 0.00003, 0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)
 
@@ -73,7 +73,7 @@ class Monitor(Collector):
         try:
             self._counted = await self._reader.read(_count)
             self._stalled = False
-        except Unavailable:
+        except ExchangeUnavailable:
             self._stalled = True
         encode, content_type = choose_encoder(request.headers.get(hdrs.ACCEPT, ""))
         return web.Response(body=encode(self._registry), headers={hdrs.CONTENT_TYPE: content_type})

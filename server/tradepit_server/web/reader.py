@@ -15,7 +15,7 @@ READS_IN_A_BATCH = 4  # so that a crowd of readers cannot hold up trading
 PATIENCE_S = 2
 
 
-class Unavailable(Exception):
+class ExchangeUnavailable(Exception):
     """Too many are reading, or the journal holds up the batch or has refused it."""
 
 
@@ -34,7 +34,7 @@ class Reader:
                 await asyncio.wait([result])  # one that is given up on keeps its place
             return result.result()
         except (TimeoutError, Deposed, Failure):
-            raise Unavailable from None
+            raise ExchangeUnavailable from None
 
     def _settled(self, result: asyncio.Future[Any]) -> None:
         self._places.release()

@@ -1,4 +1,4 @@
-"""The archive of a data folder. Memory holds the index of the open volume and little else."""
+"""The archive of a data folder. Memory holds the index of the open archive file and little else."""
 
 import logging
 from bisect import bisect_left
@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 
 from tradepit_protocol.errors import Failure
 from tradepit_server.exchange.exchange import Exchange
-from tradepit_server.storage.files.archive_file import TRADES, OpenVolume, Volume
+from tradepit_server.storage.files.archive_file import TRADES, ArchiveFile, OpenArchiveFile
 from tradepit_server.storage.files.disk import Disk, disk_failure
 from tradepit_server.storage.files.names import ARCHIVE, DRAFT, name_of
 
@@ -19,13 +19,13 @@ class FileArchive:
     def __init__(self, disk: Disk, finished: list[int], first: int, exchange: Exchange) -> None:
         self._disk = disk
         self._finished = finished
-        self._volume = lru_cache(maxsize=16)(partial(Volume, disk))
+        self._file = lru_cache(maxsize=16)(partial(ArchiveFile, disk))
         self._suffix = DRAFT
         self._drafts: list[int] = []
         self.open = self._begin(first, _counts(exchange))
 
     def turn(self, first: int, exchange: Exchange) -> str:
-        """Begin the next volume. Returns the name of the finished one, which is not synced."""
+        """Begin the next file. Returns the name of the finished one, which is not synced."""
         finished, counts = self.open, _counts(exchange)
         finished.finish(counts)
         self._finished.append(finished.first)
@@ -44,7 +44,7 @@ class FileArchive:
     def first(self, account: str) -> int:
         while self._finished:
             try:
-                return self._volume(self._finished[0]).shelf(account).before + 1
+                return self._file(self._finished[0]).index(account).before + 1
             except (Failure, OSError) as error:
                 self._give_up(0, error)
         return self.open.before.get(account, 0) + 1
@@ -59,21 +59,21 @@ class FileArchive:
         try:
             while low < high:
                 place = (low + high) // 2
-                volume = self._volume(self._finished[place])
-                if first > volume.shelf(account).after:
+                file = self._file(self._finished[place])
+                if first > file.index(account).after:
                     low = place + 1
-                elif first <= volume.shelf(account).before:
+                elif first <= file.index(account).before:
                     high = place
                 else:
-                    return volume.read(account, first, about_bytes)
+                    return file.read(account, first, about_bytes)
         except (Failure, OSError) as error:
             self._give_up(place, error)
         return 0, b""
 
-    def _begin(self, first: int, counts: dict[str, int]) -> OpenVolume:
+    def _begin(self, first: int, counts: dict[str, int]) -> OpenArchiveFile:
         if self._suffix:
             self._drafts.append(first)
-        return OpenVolume(self._disk, first, name_of(first, ARCHIVE) + self._suffix, counts)
+        return OpenArchiveFile(self._disk, first, name_of(first, ARCHIVE) + self._suffix, counts)
 
     def _give_up(self, place: int, error: Exception) -> None:
         """Old reports that cannot be read are no reason to stop trading."""

@@ -23,7 +23,7 @@ _MAX_UNWRITTEN_BYTES = 2**22  # of all accounts together
 _KIND = b"TPITARCH"
 _PAGE = b"TPITPAGE"
 _INDEX = b"TPITINDX"
-_SHELVES = b"TPITSHLF"
+_ACCOUNTS = b"TPITSHLF"
 _END = b"TPITLAST"
 _PLACE = struct.Struct("<QQ")  # an offset and a size
 _END_BYTES = HEAD_BYTES + _PLACE.size
@@ -35,16 +35,16 @@ class Page(NamedTuple):
     size: int
 
 
-class Shelf(NamedTuple):
-    """What a volume has for one account. Every account that ever had a report has one."""
+class AccountIndex(NamedTuple):
+    """What an archive file has for one account. Every account that ever had a report has one."""
 
-    before: int  # how many it had had when the volume began
+    before: int  # how many it had had when the archive file began
     after: int
     offset: int  # of its index
     size: int
 
 
-_NO_SHELF = Shelf(0, 0, 0, 0)
+_NO_INDEX = AccountIndex(0, 0, 0, 0)
 
 
 @dataclass
@@ -53,7 +53,7 @@ class _Unwritten:
     data: bytearray = field(default_factory=bytearray)
 
 
-class OpenVolume:
+class OpenArchiveFile:
     """Nothing syncs it while it is open: a restart writes it again from the journal."""
 
     def __init__(self, disk: Disk, first: int, name: str, counts: dict[str, int]) -> None:
@@ -84,12 +84,12 @@ class OpenVolume:
 
     def finish(self, counts: dict[str, int]) -> None:
         self._stage_all()
-        shelves = {}
+        accounts = {}
         for account, count in sorted(counts.items()):
             pages = self._pages.get(account)
             place = self._stage(_INDEX, msgspec.msgpack.encode(pages)) if pages else (0, 0)
-            shelves[account] = Shelf(self.before.get(account, 0), count, *place)
-        place = self._stage(_SHELVES, msgspec.msgpack.encode(shelves))
+            accounts[account] = AccountIndex(self.before.get(account, 0), count, *place)
+        place = self._stage(_ACCOUNTS, msgspec.msgpack.encode(accounts))
         self._stage(_END, _PLACE.pack(*place))
         self._write()
 
@@ -130,7 +130,7 @@ class OpenVolume:
         self._written = self._end
 
 
-class Volume:
+class ArchiveFile:
     """A finished one. Whatever reads it may raise Damage."""
 
     def __init__(self, disk: Disk, first: int) -> None:
@@ -140,11 +140,11 @@ class Volume:
             if int.from_bytes(unwrap(_KIND, disk.read(name, 0, 4096)), "little") != first:
                 raise BadRecord("it belongs to another segment than its name says")
         end = _read(disk, name, _END, max(disk.size(name) - _END_BYTES, 0), _END_BYTES)
-        shelves = _read(disk, name, _SHELVES, *_PLACE.unpack(end))
-        self._shelves = msgspec.msgpack.decode(shelves, type=dict[str, Shelf])
+        accounts = _read(disk, name, _ACCOUNTS, *_PLACE.unpack(end))
+        self._accounts = msgspec.msgpack.decode(accounts, type=dict[str, AccountIndex])
 
-    def shelf(self, account: str) -> Shelf:
-        return self._shelves.get(account, _NO_SHELF)
+    def index(self, account: str) -> AccountIndex:
+        return self._accounts.get(account, _NO_INDEX)
 
     def read(self, account: str, first: int, about_bytes: int) -> tuple[int, bytes]:
         return _read_pages(self._disk, self._name, self._pages(account), first, about_bytes)
@@ -156,12 +156,12 @@ class Volume:
                 yield read.trade()
 
     def check(self) -> None:
-        for account in self._shelves:
+        for account in self._accounts:
             for page in self._pages(account):
                 _read(self._disk, self._name, _PAGE, page.offset, page.size)
 
     def _pages(self, account: str) -> list[Page]:
-        _, _, offset, size = self.shelf(account)
+        _, _, offset, size = self.index(account)
         if size == 0:
             return []
         index = _read(self._disk, self._name, _INDEX, offset, size)

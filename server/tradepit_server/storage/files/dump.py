@@ -25,7 +25,7 @@ from tradepit_server.exchange.encoding import (
 )
 from tradepit_server.exchange.records import kind_of
 from tradepit_server.marketdata.tape import TapeEntry
-from tradepit_server.storage.files.archive_file import Volume
+from tradepit_server.storage.files.archive_file import ArchiveFile
 from tradepit_server.storage.files.folder import Folder
 from tradepit_server.storage.files.recovery import replayed
 
@@ -37,7 +37,7 @@ def trade_rows(folder: Folder) -> Iterator[str]:
     instruments = exchange.engine.instruments.listed
     yield "trade_id,time,symbol,maker_side,maker_id,taker_id,quantity,price"
     for first in folder.archived():
-        for trade in Volume(folder.disk, first).trades():
+        for trade in ArchiveFile(folder.disk, first).trades():
             yield _trade_row(trade, instruments[trade.instrument])
     for _, batches in replayed(folder, base, exchange):
         for batch in batches:

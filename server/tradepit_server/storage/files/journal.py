@@ -146,7 +146,7 @@ class FileJournal(Journal):
             finished.sync()  # only the last segment may ever be torn
             disk.release(finished.name)
             self._segment = begin_segment(disk, finished.link, self._clock_us())
-            volume = self._archive.turn(self._segment.first, self._exchange)
+            archive = self._archive.turn(self._segment.first, self._exchange)
         except OSError as error:
             self._fail(error)
             self._check()
@@ -157,8 +157,8 @@ class FileJournal(Journal):
 
         def store() -> None:
             write_manifest(disk, self._segments, HEADER_BYTES)
-            disk.sync(volume)
-            disk.release(volume)
+            disk.sync(archive)
+            disk.release(archive)
             write_snapshot(disk, finished.link, taken)
             older = firsts_of(disk.names(), SNAPSHOT)[:-_SNAPSHOTS_KEPT]
             if older and self._can_start_from(finished.link.number + 1):

@@ -6,7 +6,7 @@ from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.exchange.replay import replay
-from tradepit_server.storage.files.archive_file import Volume
+from tradepit_server.storage.files.archive_file import ArchiveFile
 from tradepit_server.storage.files.folder import Folder
 from tradepit_server.storage.files.names import ARCHIVE, JOURNAL, SNAPSHOT, name_of, reading
 from tradepit_server.storage.files.segment import Segment
@@ -33,7 +33,7 @@ def check_recent_history(folder: Folder) -> None:
             break
     _check_batches(folder, recent, folder.bases()[-1])
     for first in recent:
-        Volume(folder.disk, first).check()
+        ArchiveFile(folder.disk, first).check()
         if first in folder.snapshots:
             with reading(folder.disk, name_of(first, SNAPSHOT)):
                 snapshot.check(folder.read_snapshot(first)[1])
@@ -54,7 +54,7 @@ def verify(folder: Folder) -> tuple[Exchange, Segment]:
         for _ in batches:
             pass
     for first in folder.archived():
-        Volume(folder.disk, first).check()
+        ArchiveFile(folder.disk, first).check()
     return exchange, last
 
 

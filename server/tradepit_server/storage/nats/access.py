@@ -17,14 +17,14 @@ _URL_RULE = (
 
 
 @dataclass(frozen=True)
-class Node:
+class NodeAddress:
     address: str
     tls: bool
     user: str = field(repr=False)  # without a password, a token
     password: str = field(repr=False)
 
 
-def read_nodes(text: str) -> list[Node]:
+def read_nodes(text: str) -> list[NodeAddress]:
     """Raises ValueError."""
     urls = [url.strip() for url in text.split(",")]
     if len(urls) > MAX_NODES:
@@ -37,7 +37,7 @@ def read_nodes(text: str) -> list[Node]:
     return nodes
 
 
-def _read_node(url: str) -> Node:
+def _read_node(url: str) -> NodeAddress:
     try:
         parts = urlsplit(url)
         host, port = parts.hostname or "", 4222 if parts.port is None else parts.port
@@ -50,11 +50,11 @@ def _read_node(url: str) -> Node:
         raise ValueError(_URL_RULE)
     address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
     user, password = unquote(parts.username or ""), unquote(parts.password or "")
-    return Node(address, parts.scheme == "tls", user, password)
+    return NodeAddress(address, parts.scheme == "tls", user, password)
 
 
 class Access:
-    def __init__(self, nodes: list[Node], environment: Mapping[str, str]) -> None:
+    def __init__(self, nodes: list[NodeAddress], environment: Mapping[str, str]) -> None:
         self.nodes = nodes
         self._user = environment.get("TRADEPIT_NATS_USER", "")
         self._password = environment.get("TRADEPIT_NATS_PASSWORD", "")
@@ -66,7 +66,7 @@ class Access:
     def __str__(self) -> str:
         return ",".join(node.address for node in self.nodes)
 
-    def credentials(self, node: Node) -> dict[str, str]:
+    def credentials(self, node: NodeAddress) -> dict[str, str]:
         """As nats-py names them. Those in the node's URL come first."""
         user, password = node.user or self._user, node.password or self._password
         if node.user and not password:

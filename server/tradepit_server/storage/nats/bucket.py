@@ -14,7 +14,7 @@ from nats.js.errors import BadObjectMetaError, DigestMismatchError, NotFoundErro
 
 from tradepit_server.storage.frame import Link
 from tradepit_server.storage.nats.access import Access
-from tradepit_server.storage.nats.connection import Connection
+from tradepit_server.storage.nats.connection import NatsConnection
 from tradepit_server.storage.nats.log import Log
 from tradepit_server.storage.nats.replica import tip_of
 from tradepit_server.storage.nats.streams import Lost, Names
@@ -84,9 +84,9 @@ class Bucket:
         return (await js.get_msg(self._names.bucket_stream, 1, chunks, next=True)).seq or 0
 
     @asynccontextmanager
-    async def _connection(self) -> AsyncIterator[Connection]:
+    async def _connection(self) -> AsyncIterator[NatsConnection]:
         """A connection of its own, so that no batch waits behind a snapshot."""
-        connection = Connection(self._access)
+        connection = NatsConnection(self._access)
         try:
             yield connection
         finally:

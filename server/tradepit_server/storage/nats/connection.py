@@ -18,7 +18,7 @@ from nats import errors
 from nats.aio.client import Client
 from nats.js.errors import APIError
 
-from tradepit_server.storage.nats.access import Access, Node
+from tradepit_server.storage.nats.access import Access, NodeAddress
 from tradepit_server.storage.nats.timing import CONNECT_S, CUT_OFF_S, REQUEST_S
 
 MESSAGE_BYTES = 2**20  # with its headers
@@ -39,7 +39,7 @@ class Unfit(Unavailable):
     """NATS is there, but waiting will not help until somebody changes a setting."""
 
 
-class Connection:
+class NatsConnection:
     def __init__(self, access: Access) -> None:
         self.access = access
         self._nodes = random.sample(access.nodes, len(access.nodes))  # the next to try is first
@@ -95,7 +95,7 @@ class Connection:
     async def _connect(self) -> Client:
         """Tries every node at almost the same time, so that a silent one delays nothing."""
         began_s = monotonic()
-        attempts: dict[Client, asyncio.Task[tuple[Node, Client] | Unavailable]] = {}
+        attempts: dict[Client, asyncio.Task[tuple[NodeAddress, Client] | Unavailable]] = {}
         for place, node in enumerate(self._nodes):
             for handshake_first in (False, True) if node.tls else (False,):
                 client, delay_s = Client(), place * _HEAD_START_S + handshake_first * _GREETING_S
@@ -121,8 +121,8 @@ class Connection:
         raise max(faults, key=lambda fault: isinstance(fault, Unfit))
 
     async def _attempt(
-        self, node: Node, client: Client, delay_s: float, handshake_first: bool
-    ) -> tuple[Node, Client] | Unavailable:
+        self, node: NodeAddress, client: Client, delay_s: float, handshake_first: bool
+    ) -> tuple[NodeAddress, Client] | Unavailable:
         faults: list[Exception] = []
 
         async def note(error: Exception) -> None:
@@ -158,7 +158,7 @@ def _obey_cancel() -> None:
         raise asyncio.CancelledError
 
 
-def _unfit(node: Node, client: Client) -> Unfit | None:
+def _unfit(node: NodeAddress, client: Client) -> Unfit | None:
     version = client.connected_server_version
     if (version.major, version.minor) < _OLDEST_VERSION:
         return Unfit(
@@ -169,7 +169,7 @@ def _unfit(node: Node, client: Client) -> Unfit | None:
     return None
 
 
-def _refusal(node: Node, error: Exception) -> Unavailable:
+def _refusal(node: NodeAddress, error: Exception) -> Unavailable:
     if "authorization violation" in str(error).lower():
         return Unfit(
             f"NATS at {node.address} refuses the login; "

@@ -10,7 +10,7 @@ from tradepit_server.storage.frame import ORIGIN
 from tradepit_server.storage.journal import Deposed, Journal, Sequencing
 from tradepit_server.storage.nats.access import Access
 from tradepit_server.storage.nats.bucket import Bucket
-from tradepit_server.storage.nats.connection import Connection
+from tradepit_server.storage.nats.connection import NatsConnection
 from tradepit_server.storage.nats.leader import Leader
 from tradepit_server.storage.nats.log import Log
 from tradepit_server.storage.nats.recovery import Recovery
@@ -27,7 +27,7 @@ class ClusterJournal(Journal):
     ) -> None:
         self._address = address
         self._snapshot_every_bytes = config.journal.snapshot_every_bytes
-        self._log = Log(Connection(access), Names(stream))
+        self._log = Log(NatsConnection(access), Names(stream))
         self._bucket = Bucket(access, Names(stream))
         self._recovery = Recovery(
             self._log, self._bucket, config.limits.max_resend_bytes, accepted_loss

@@ -15,7 +15,7 @@ from nats.js.errors import APIError
 from tradepit_protocol.errors import Failure
 from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.storage.frame import ORIGIN, Link
-from tradepit_server.storage.nats.connection import MESSAGE_BYTES, Connection, Unavailable
+from tradepit_server.storage.nats.connection import MESSAGE_BYTES, NatsConnection, Unavailable
 from tradepit_server.storage.nats.entry import Entry, read_entry
 from tradepit_server.storage.nats.streams import Lost, Names
 from tradepit_server.storage.nats.timing import POLL_S, REQUEST_S, SLOWEST_BYTES_PER_S
@@ -41,7 +41,7 @@ class Stored(NamedTuple):
 
 
 class Log:
-    def __init__(self, connection: Connection, names: Names) -> None:
+    def __init__(self, connection: NatsConnection, names: Names) -> None:
         self.connection = connection
         self.names = names
         self.newest = 0  # the highest number that is known to be stored
