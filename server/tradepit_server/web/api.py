@@ -1,6 +1,7 @@
 """/api: market data as JSON. Decimals are strings, in the protocol's own form."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from aiohttp import web
@@ -8,15 +9,27 @@ from aiohttp import web
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import PHASE_NAMES, Instrument
 from tradepit_protocol.numbers import price_text, quantity_text
-from tradepit_protocol.times import time_text
+from tradepit_protocol.times import read_duration, time_text
 from tradepit_server.engine.auction import indicative_price
 from tradepit_server.engine.book import Book, Side
+from tradepit_server.gateway.arguments import DEFAULT_DEPTH, MAX_DEPTH
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.marketdata.candles import Bar, bars, last_day
-from tradepit_server.marketdata.tape import Tape
+from tradepit_server.marketdata.tape import KEPT, Tape
 from tradepit_server.web.answers import answer, refusal
-from tradepit_server.web.query import Query, read_query
 from tradepit_server.web.reader import ExchangeUnavailable, Reader
+
+_SECOND_US = 10**6
+_MAX_INTERVAL_US = read_duration("7d")
+
+
+@dataclass(frozen=True)
+class Query:
+    symbol: str
+    depth: int
+    limit: int
+    interval_us: int
+
 
 Json = dict[str, Any]
 
@@ -41,7 +54,7 @@ class Api:
         self, request: web.Request, describe: Callable[[Gateway, Query], Json], *parameters: str
     ) -> web.Response:
         try:
-            query = read_query(request, parameters)
+            query = _read_query(request, parameters)
             return answer(await self._reader.read(lambda gateway: describe(gateway, query)))
         except Rejected as rejected:
             why = rejected.text.replace("SYMBOLS ", "/api/symbols ")
@@ -140,3 +153,28 @@ def _named(gateway: Gateway, query: Query) -> Book:
 
 def _tape(gateway: Gateway, book: Book) -> Tape:
     return gateway.exchange.publisher.channels[book.instrument.index].tape
+
+
+def _read_query(request: web.Request, known: tuple[str, ...]) -> Query:
+    given = request.query
+    if any(key not in known for key in given) or len(set(given)) < len(given):
+        raise Rejected("bad-option", f"give each of these at most once: {', '.join(known)}")
+    return Query(
+        given.get("symbol", ""),
+        _count("depth", given.get("depth", str(DEFAULT_DEPTH)), MAX_DEPTH),
+        _count("limit", given.get("limit", "100"), KEPT),
+        _interval_us(given.get("interval", "1m")),
+    )
+
+
+def _count(name: str, text: str, most: int) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 10 and 0 < int(text) <= most):
+        raise Rejected("bad-option", f"{name} is a whole number from 1 to {most}")
+    return int(text)
+
+
+def _interval_us(text: str) -> int:
+    interval_us = read_duration(text + "s" if text.isdigit() else text)
+    if not 0 < interval_us <= _MAX_INTERVAL_US or interval_us % _SECOND_US:
+        raise Rejected("bad-option", "interval is whole seconds from 1s to 7d, such as 5s or 15m")
+    return interval_us

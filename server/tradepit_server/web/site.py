@@ -6,18 +6,21 @@ import socket
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from importlib.resources import files
 
 from aiohttp import web
 from aiohttp.http_exceptions import HttpProcessingError
+from aiohttp.typedefs import Handler
 
 from tradepit_server.net.listening import BACKLOG
 from tradepit_server.server import Server
 from tradepit_server.web.api import Api
-from tradepit_server.web.files import page_routes
 from tradepit_server.web.guard import Guard, add_safety_headers
 from tradepit_server.web.metrics import Monitor
 from tradepit_server.web.reader import Reader
 from tradepit_server.web.websocket import WebSockets
+
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 IDLE_S = 30
 _SHUTDOWN_S = 0.25  # by then every session has ended, and a read that still waits never will
@@ -82,7 +85,7 @@ def _application(server: Server, websockets: WebSockets, host: str) -> web.Appli
     app.on_response_prepare.append(add_safety_headers)
     app.add_routes(
         [
-            *page_routes(),
+            *_page_routes(),
             web.get("/ws", websockets.serve, allow_head=False),
             web.get("/api/symbols", guard.private(api.symbols)),
             web.get("/api/book", guard.private(api.book)),
@@ -93,3 +96,20 @@ def _application(server: Server, websockets: WebSockets, host: str) -> web.Appli
         ]
     )
     return app
+
+
+def _page_routes() -> list[web.RouteDef]:
+    """The page's files are served from memory."""
+    routes = []
+    for file in (files("tradepit_server.web") / "page").iterdir():
+        if content_type := _TYPES.get(file.name.rpartition(".")[2]):
+            path = "/" if file.name == "index.html" else f"/page/{file.name}"
+            routes.append(web.get(path, _sending(file.read_bytes(), content_type)))
+    return routes
+
+
+def _sending(body: bytes, content_type: str) -> Handler:
+    async def send(request: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=content_type, charset="utf-8")
+
+    return send
