@@ -14,11 +14,10 @@ from nats.js.errors import BadObjectMetaError, DigestMismatchError, NotFoundErro
 
 from tradepit_server.storage.frame import Link
 from tradepit_server.storage.nats.access import Access
-from tradepit_server.storage.nats.connection import NatsConnection
+from tradepit_server.storage.nats.connection import SLOWEST_BYTES_PER_S, STALLED_S, NatsConnection
 from tradepit_server.storage.nats.log import Log
 from tradepit_server.storage.nats.replica import tip_of
 from tradepit_server.storage.nats.streams import Lost, Names
-from tradepit_server.storage.nats.timing import SLOWEST_BYTES_PER_S, STALLED_S
 
 
 class Bucket:

@@ -19,9 +19,23 @@ from nats.aio.client import Client
 from nats.js.errors import APIError
 
 from tradepit_server.storage.nats.access import Access, NodeAddress
-from tradepit_server.storage.nats.timing import CONNECT_S, CUT_OFF_S, REQUEST_S
 
-MESSAGE_BYTES = 2**20  # with its headers
+MESSAGE_BYTES = 2**20  # the largest message, with its headers
+
+# These are all the waits of the cluster. None of them keeps an order safe: the log's fence does.
+HEARTBEAT_S = 0.5  # the longest that a leader goes without writing
+LEASE_S = 2.0  # a leader sends nothing to clients on the strength of an older write
+SILENCE_S = 3.0  # a standby claims the log when its leader has been silent for so long
+POLL_S = 0.25  # a standby that has been sent nothing for so long asks for the next entry
+REQUEST_S = 1.0
+CONNECT_S = 2.0
+RETRY_S = 0.1
+SLOWEST_BYTES_PER_S = 2**20  # a large message is given the time that this speed would take
+
+# After each of these a server stops answering, so that its clients go to another.
+CUT_OFF_S = 2.0  # while no NATS node takes a connection
+STALLED_S = 15.0  # while the log does not grow; NATS takes up to 9 s to elect a stream's leader
+STOPPING_S = 2.0  # while the log does not grow after SIGTERM
 
 _OLDEST_VERSION = (2, 11)  # the first that reads a stream in batches without a consumer
 _FAULTS = (errors.Error, OSError, RuntimeError)  # uvloop raises the last on a closed socket

@@ -12,18 +12,18 @@ from tradepit_server.exchange.exchange import Batch
 from tradepit_server.storage.frame import Link
 from tradepit_server.storage.journal import Deposed, Sequencing
 from tradepit_server.storage.nats.bucket import Bucket
-from tradepit_server.storage.nats.connection import Unavailable
-from tradepit_server.storage.nats.entry import Entry, Note, make_entry
-from tradepit_server.storage.nats.log import Log
-from tradepit_server.storage.nats.replica import Replica
-from tradepit_server.storage.nats.streams import Lost
-from tradepit_server.storage.nats.timing import (
+from tradepit_server.storage.nats.connection import (
     HEARTBEAT_S,
     LEASE_S,
     RETRY_S,
     STALLED_S,
     STOPPING_S,
+    Unavailable,
 )
+from tradepit_server.storage.nats.entry import Entry, Note, make_entry
+from tradepit_server.storage.nats.log import Log
+from tradepit_server.storage.nats.replica import Replica
+from tradepit_server.storage.nats.streams import Lost
 
 logger = logging.getLogger("tradepit")
 

@@ -15,10 +15,16 @@ from nats.js.errors import APIError
 from tradepit_protocol.errors import Failure
 from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.storage.frame import ORIGIN, Link
-from tradepit_server.storage.nats.connection import MESSAGE_BYTES, NatsConnection, Unavailable
+from tradepit_server.storage.nats.connection import (
+    MESSAGE_BYTES,
+    POLL_S,
+    REQUEST_S,
+    SLOWEST_BYTES_PER_S,
+    NatsConnection,
+    Unavailable,
+)
 from tradepit_server.storage.nats.entry import Entry, read_entry
 from tradepit_server.storage.nats.streams import Lost, Names
-from tradepit_server.storage.nats.timing import POLL_S, REQUEST_S, SLOWEST_BYTES_PER_S
 
 FETCH_ENTRIES = 1000
 FETCH_BYTES = 2**20

@@ -10,12 +10,17 @@ from nats.js import JetStreamContext
 from tradepit_protocol.errors import Failure
 from tradepit_server.storage.frame import ORIGIN, Link
 from tradepit_server.storage.nats.bucket import Bucket, unusable
-from tradepit_server.storage.nats.connection import Unavailable, Unfit
+from tradepit_server.storage.nats.connection import POLL_S, REQUEST_S, Unavailable, Unfit
 from tradepit_server.storage.nats.log import Log
-from tradepit_server.storage.nats.loss import forget_loss, note_loss, read_loss
 from tradepit_server.storage.nats.replica import Replica
-from tradepit_server.storage.nats.streams import Lost, Rewound, prepare
-from tradepit_server.storage.nats.timing import POLL_S, REQUEST_S
+from tradepit_server.storage.nats.streams import (
+    Lost,
+    Rewound,
+    forget_loss,
+    note_loss,
+    prepare,
+    read_loss,
+)
 
 logger = logging.getLogger("tradepit")
 

@@ -7,13 +7,12 @@ from functools import partial
 from time import monotonic
 
 from tradepit_server.storage.journal import Deposed, Sequencing
-from tradepit_server.storage.nats.connection import Unavailable
+from tradepit_server.storage.nats.connection import RETRY_S, SILENCE_S, STALLED_S, Unavailable
 from tradepit_server.storage.nats.entry import Note, make_entry
 from tradepit_server.storage.nats.log import Log, Stored
 from tradepit_server.storage.nats.replica import Replica
 from tradepit_server.storage.nats.streams import Lost
 from tradepit_server.storage.nats.tail import Tail
-from tradepit_server.storage.nats.timing import RETRY_S, SILENCE_S, STALLED_S
 
 logger = logging.getLogger("tradepit")
 

@@ -1,5 +1,13 @@
-"""Creates an exchange's two streams, and refuses one whose settings could lose data."""
+"""Creates an exchange's streams, and refuses one whose settings could lose data.
 
+There is one for the log and one for its snapshots. A third exists only after NATS has lost a batch.
+Only a running server can notice that NATS was emptied or restored from a backup. A supervisor would
+start it again, and it would then serve the shorter log as if nothing had happened. So before it
+exits it leaves a note, which stops every start until a person accepts the loss: an empty stream
+whose description names the batch that it saw.
+"""
+
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,13 +15,14 @@ from nats.js import JetStreamContext, api
 from nats.js.errors import APIError, NotFoundError
 
 from tradepit_protocol.errors import Failure
-from tradepit_server.storage.nats.connection import MESSAGE_BYTES, Unavailable
-from tradepit_server.storage.nats.timing import SILENCE_S
+from tradepit_server.storage.frame import Link
+from tradepit_server.storage.nats.connection import MESSAGE_BYTES, SILENCE_S, Unavailable
 
 REPLICAS = 3
 
 _NOT_CLUSTERED = 10074
 _NO_PEERS = 10005
+_LOSS_PREFIX = "tradepit saw this batch and checksum, and the log has lost them: "
 
 
 class Lost(Exception):
@@ -92,6 +101,35 @@ async def create_stream(
         if error.err_code == _NO_PEERS:
             raise Unavailable(f"a new stream needs {REPLICAS} nodes up, with room") from None
         raise
+
+
+async def read_loss(js: JetStreamContext, names: Names) -> Link | None:
+    stream = await find_stream(js, names.loss_stream)
+    if stream is None:
+        return None
+    other, _, link = (stream.config.description or "").partition(_LOSS_PREFIX)
+    numbers = link.split()
+    if other or stream.state.messages or len(numbers) != 2 or not all(map(str.isdecimal, numbers)):
+        raise Failure(
+            f"tradepit needs the name {names.loss_stream}, which another NATS stream has; "
+            "remove that, or choose another --stream"
+        )
+    return Link(*map(int, numbers))
+
+
+async def note_loss(js: JetStreamContext, names: Names, seen: Link) -> Link:
+    """Returns the batch that the note names, which is another server's if that came first."""
+    if earlier := await read_loss(js, names):
+        return earlier
+    description = f"{_LOSS_PREFIX}{seen.number} {seen.checksum}"
+    await create_stream(js, name=names.loss_stream, description=description)
+    return seen
+
+
+async def forget_loss(js: JetStreamContext, names: Names) -> None:
+    """Only after `read_loss` has found the stream to be a note, which holds no message."""
+    with suppress(NotFoundError):  # another server was quicker
+        await js.delete_stream(names.loss_stream)
 
 
 async def _is_clustered(js: JetStreamContext, stream: api.StreamInfo) -> bool:

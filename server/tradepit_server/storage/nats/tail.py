@@ -9,8 +9,8 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
 
+from tradepit_server.storage.nats.connection import POLL_S
 from tradepit_server.storage.nats.log import FETCH_BYTES, FETCH_ENTRIES, Log, Stored
-from tradepit_server.storage.nats.timing import POLL_S
 
 _PUSHED_BYTES = 16 * 2**20  # what does not fit is fetched later
 
