@@ -14,7 +14,7 @@ from types import SimpleNamespace
 import pytest
 
 from tests.processes import PATIENCE_S, ROOT
-from tradepit_server.net import keepalive
+from tradepit_server.net import listening
 from tradepit_server.storage.files import disk
 
 
@@ -25,7 +25,7 @@ def test_keepalive_sets_the_idle_time_by_either_name(idle, monkeypatch):
         monkeypatch.delattr(socket, name, raising=False)
     monkeypatch.setattr(socket, idle, option, raising=False)
     with socket.socket() as peer:
-        keepalive.keep_alive(peer)
+        listening.keep_alive(peer)
         assert peer.getsockopt(socket.IPPROTO_TCP, option) == 30
 
 

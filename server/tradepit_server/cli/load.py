@@ -9,7 +9,7 @@ from dataclasses import asdict
 
 from tradepit_protocol import build
 from tradepit_server.cli import remote
-from tradepit_server.cli.loop import run_loop
+from tradepit_server.cli.remote import run_loop
 from tradepit_server.cli.whole_number import whole_number
 from tradepit_tools.load.run import Plan, Timing, run_load
 

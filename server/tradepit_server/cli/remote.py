@@ -1,10 +1,16 @@
-"""The flags that the subcommands which talk to a server share."""
+"""What the subcommands that use the network share: the flags that name a server, and the loop."""
 
 import argparse
+import asyncio
 import os
+import sys
+from collections.abc import Coroutine
+from typing import Any, TypeVar
 
 from tradepit_client.dialer import Address, Target
 from tradepit_server.cli.whole_number import whole_number
+
+T = TypeVar("T")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,3 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def target(args: argparse.Namespace) -> Target:
     address = Address(args.host.strip("[]"), args.port)
     return Target(address, args.tls, args.account, os.environ.get("TRADEPIT_SECRET"))
+
+
+def run_loop(main: Coroutine[Any, Any, T]) -> T:
+    if sys.platform == "win32":
+        return asyncio.run(main)
+    import uvloop
+
+    return uvloop.run(main)

@@ -15,7 +15,7 @@ from tradepit_files.settings import FileSettings
 from tradepit_files.source import Source
 from tradepit_protocol.errors import Failure
 from tradepit_server.cli import match, remote
-from tradepit_server.cli.loop import run_loop
+from tradepit_server.cli.remote import run_loop
 from tradepit_tools.queries import ask, ask_listings, connect_once
 from tradepit_tools.replay.run import Replay, is_fresh
 from tradepit_tools.replay.survey import (

@@ -13,12 +13,11 @@ from tradepit_protocol.build import VERSION
 from tradepit_protocol.errors import Failure
 from tradepit_server.cli import serve_http, serve_journal
 from tradepit_server.cli.file_limit import fit_to_file_limit
-from tradepit_server.cli.hosts import host_to_try
-from tradepit_server.cli.loop import run_loop
+from tradepit_server.cli.remote import run_loop
 from tradepit_server.cli.whole_number import listening_port
 from tradepit_server.clock import Clock
 from tradepit_server.config import Config, load_config
-from tradepit_server.net.listening import bind, is_loopback, tls_context
+from tradepit_server.net.listening import bind, host_to_try, is_loopback, tls_context
 from tradepit_server.sequencer import Overrides
 from tradepit_server.server import Server, running
 

@@ -8,9 +8,8 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from tradepit_protocol.errors import Failure
-from tradepit_server.cli.hosts import host_to_try
 from tradepit_server.cli.whole_number import listening_port
-from tradepit_server.net.listening import bind
+from tradepit_server.net.listening import bind, host_to_try
 from tradepit_server.server import Server
 
 log = logging.getLogger("tradepit")

@@ -6,7 +6,7 @@ from contextlib import suppress
 from rich.console import Console
 
 from tradepit_server.cli import remote
-from tradepit_server.cli.loop import run_loop
+from tradepit_server.cli.remote import run_loop
 from tradepit_tools.watch import watch
 
 

@@ -18,7 +18,7 @@ from mypy_extensions import i64
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.limits import NOBODY
 from tradepit_server.net.backlog import Backlog
-from tradepit_server.net.keepalive import has_failed, keep_alive
+from tradepit_server.net.listening import has_failed, keep_alive
 from tradepit_server.net.pool import ConnectionPool, Pooled
 
 log = logging.getLogger("tradepit")

@@ -1,14 +1,19 @@
-"""Binds the server's ports, and says in one line why it cannot."""
+"""Sets up the server's sockets: their addresses, ports, TLS and keepalive."""
 
 import errno
 import ipaddress
 import socket
 import ssl
+from contextlib import suppress
 
 from tradepit_protocol.errors import Failure
 
 BACKLOG = 4096
+EVERYWHERE = ("", "0.0.0.0", "::")
+
 _NO_SUCH_FAMILY = (errno.EAFNOSUPPORT, errno.EADDRNOTAVAIL)
+# These notice a vanished peer in about a minute. macOS calls the idle time TCP_KEEPALIVE.
+_KEEPALIVE = {"TCP_KEEPIDLE": 30, "TCP_KEEPALIVE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}
 
 
 def addresses_of(host: str) -> list[str]:
@@ -23,6 +28,11 @@ def addresses_of(host: str) -> list[str]:
 
 def is_loopback(host: str) -> bool:
     return all(ipaddress.ip_address(address).is_loopback for address in addresses_of(host))
+
+
+def host_to_try(host: str) -> str:
+    """How a person at this machine reaches a server that listens on `host`."""
+    return "localhost" if host in EVERYWHERE else host
 
 
 def bind(host: str, port: int, flag: str) -> list[socket.socket]:
@@ -56,3 +66,21 @@ def tls_context(certificate: str, key: str) -> ssl.SSLContext:
     except OSError as error:
         raise Failure(f"cannot read {certificate} or {key}: {error.strerror}") from None
     return context
+
+
+def keep_alive(peer: socket.socket | None) -> None:
+    if peer is None:
+        return
+    with suppress(OSError):  # it is gone already, as the transport will say
+        peer.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in _KEEPALIVE.items():
+            if hasattr(socket, name):
+                peer.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
+
+def has_failed(peer: socket.socket | None) -> bool:
+    """Nobody reads a half-closed socket, so nobody else would hear that keepalive gave up."""
+    try:
+        return peer is not None and peer.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR) != 0
+    except OSError:
+        return True
