@@ -17,7 +17,7 @@ T = TypeVar("T")
 log = logging.getLogger("tradepit")
 
 FAILURE_DELAY_S = 0.5
-MAX_CHECKS_PER_ADDRESS = 4  # at a time, the delay included
+MAX_CHECKS_PER_ADDRESS = 4  # run at a time; one that fails keeps its place for the delay
 
 
 class Authenticator:

@@ -25,7 +25,7 @@ class ConnectionPool:
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
         self.open: set[Pooled] = set()
-        self.dropped = 0  # for being slow
+        self.dropped = 0  # how many connections were closed for being slow
         self.stopping = False
         self._backlogs: dict[Pooled, int] = {}
         self._newcomers: dict[Pooled, None] = {}  # oldest first

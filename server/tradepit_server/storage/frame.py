@@ -7,7 +7,7 @@ from zlib import crc32
 from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.envelope import FORMAT, check_format
 
-_CHECKSUM = struct.Struct("<I")  # of all that follows it
+_CHECKSUM = struct.Struct("<I")  # it covers all that follows it in the frame
 _HEAD = struct.Struct("<HQIQ")  # format, number, the checksum before, digest
 HEAD_BYTES = _CHECKSUM.size + _HEAD.size
 

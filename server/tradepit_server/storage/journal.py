@@ -60,7 +60,7 @@ class Journal(ABC):
         return None
 
     async def resign(self) -> None:  # noqa: B027
-        """The last batch of a clean stop is committed."""
+        """Called at a clean stop, once the last batch is committed."""
 
     @abstractmethod
     async def close(self, clean: bool) -> None:
@@ -72,7 +72,7 @@ class Journal(ABC):
 
     @abstractmethod
     def describe(self) -> str:
-        """For the start-up message."""
+        """Say where the exchange is kept, for the start-up message."""
 
 
 class NoJournal(Journal):

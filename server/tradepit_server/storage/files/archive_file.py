@@ -15,10 +15,10 @@ from tradepit_server.marketdata.tape import TapeEntry
 from tradepit_server.storage.files.disk import Disk
 from tradepit_server.storage.files.names import ARCHIVE, name_of, reading
 
-TRADES = ""  # in place of an account's name
+TRADES = ""  # the trades are filed under this, as if it were an account's name
 
 PAGE_BYTES = 2**16
-_MAX_UNWRITTEN_BYTES = 2**22  # of all accounts together
+_MAX_UNWRITTEN_BYTES = 2**22  # for all accounts together
 
 _KIND = b"TPITARCH"
 _PAGE = b"TPITPAGE"
@@ -38,9 +38,9 @@ class Page(NamedTuple):
 class AccountIndex(NamedTuple):
     """What an archive file has for one account. Every account that ever had a report has one."""
 
-    before: int  # how many it had had when the archive file began
+    before: int  # how many reports it had had when the archive file began
     after: int
-    offset: int  # of its index
+    offset: int  # where the list of its pages is
     size: int
 
 
@@ -131,7 +131,7 @@ class OpenArchiveFile:
 
 
 class ArchiveFile:
-    """A finished one. Whatever reads it may raise Damage."""
+    """A finished archive file. Each of its methods may raise Damage."""
 
     def __init__(self, disk: Disk, first: int) -> None:
         self._disk = disk

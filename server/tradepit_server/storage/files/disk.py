@@ -35,17 +35,17 @@ class Disk(Protocol):
     def read(self, name: str, offset: int, size: int) -> bytes: ...
 
     def create(self, name: str) -> None:
-        """An empty file, whether or not there was one."""
+        """Make an empty file, whether or not there was one."""
 
     def write(self, name: str, offset: int, data: bytes) -> None: ...
 
     def truncate(self, name: str, size: int) -> None: ...
 
     def sync(self, name: str) -> None:
-        """A file's contents, but not its name."""
+        """Make a file's contents durable. Its name needs `sync_folder`."""
 
     def release(self, name: str) -> None:
-        """The file will not be written again soon."""
+        """Close a file that will not be written again soon."""
 
     def rename(self, name: str, new_name: str) -> None: ...
 

@@ -32,7 +32,7 @@ _PLACE = struct.Struct("<QI")
 
 class _Manifest(msgspec.Struct):
     segments: list[int]
-    synced_bytes: int  # of the last of them
+    synced_bytes: int  # how much of the last segment was synced
 
 
 class Folder:

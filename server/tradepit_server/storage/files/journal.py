@@ -24,7 +24,7 @@ Sync = Literal["always", "interval", "never"]
 
 _TICK_S = 1
 _DAY_US = 86_400 * 10**6
-_SNAPSHOTS_KEPT = 2  # the older one is for a repair
+_SNAPSHOTS_KEPT = 2  # a repair falls back on the older one
 
 
 class FileJournal(Journal):
@@ -168,7 +168,7 @@ class FileJournal(Journal):
         self._begin_chore(store)
 
     async def _remove_old_segments(self) -> None:
-        """One goes if the next began longer ago than the retention, and a snapshot follows."""
+        """A segment goes if a snapshot follows it, and the next began before the retention."""
         disk, oldest, now_us = self._disk, self._segments[0], self._clock_us()
         # A start under a wrong clock looks like a long downtime, so for a day that does not count.
         doubtful_us = self._downtime_us if now_us - self._opened_us < _DAY_US else 0
@@ -202,7 +202,7 @@ class FileJournal(Journal):
         log.info("retention_days has removed the history before batch %d", oldest)
 
     def _can_start_from(self, first: int) -> bool:
-        """Asked before anything is removed that this snapshot makes unnecessary."""
+        """Reads a snapshot back, before anything is removed that it makes unnecessary."""
         if first != self._unsound:
             try:
                 snapshot.check(Folder(self._disk).read_snapshot(first)[1])

@@ -12,7 +12,7 @@ from tradepit_server.storage.files.names import ARCHIVE, JOURNAL, SNAPSHOT, name
 from tradepit_server.storage.files.segment import Segment
 from tradepit_server.storage.frame import Frame
 
-_CHECKED_AT_START_BYTES = 64 * 2**20  # of the files that a start does not need
+_CHECKED_AT_START_BYTES = 64 * 2**20  # a start checks so much of the older files
 
 
 def replayed(
@@ -24,7 +24,7 @@ def replayed(
 
 
 def check_recent_history(folder: Folder) -> None:
-    """As much of it as keeps a start quick."""
+    """Look for damage in the files that a start does not need, as far as it can quickly."""
     recent, size = folder.archived(), 0
     for place in reversed(range(len(recent))):
         size += sum(folder.disk.size(name_of(recent[place], kind)) for kind in (JOURNAL, ARCHIVE))

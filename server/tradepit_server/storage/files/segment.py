@@ -50,14 +50,15 @@ class Segment:
                 raise BadRecord(f"it begins with batch {number + 1}, which its name does not say")
         self.header = Header(Link(number, checksum), began_us, marker)
         self.link = self.header.after
-        self.end = HEADER_BYTES  # of the last whole batch
+        self.end = HEADER_BYTES  # where the last whole batch ends
         self.synced = HEADER_BYTES
         self.torn_bytes = 0
         self._disk = disk
 
     def frames(self, synced: int | None) -> Iterator[Frame]:
-        """`synced` bytes are known to have been synced; None says all. Raises Damage within them.
+        """Yields each whole batch, and raises Damage for a fault in what had been synced.
 
+        The first `synced` bytes are known to have been, or all of them if that is None.
         While a frame is in the caller's hands, `end` is still where it begins.
         """
         size = self._disk.size(self.name)
@@ -81,7 +82,7 @@ class Segment:
             self.synced = max(self.synced, claim)
 
     def refusal(self, error: BadRecord) -> Exception:
-        """For the batch that begins at `end`."""
+        """The error to raise for the batch that begins at `end`."""
         placed = type(error)(f"batch {self.link.number + 1}: {error}")
         return refusal(self._disk, self.name, self.end, placed)
 

@@ -26,8 +26,8 @@ class Opened(NamedTuple):
     exchange: Exchange
     archive: FileArchive
     segments: list[int]
-    segment: Segment  # the last of them
-    base: int  # the one from which the replay began
+    segment: Segment  # the last segment, to which batches are added
+    base: int  # the segment from which the replay began
     replayed_bytes: int
 
 

@@ -20,7 +20,7 @@ _URL_RULE = (
 class NodeAddress:
     address: str
     tls: bool
-    user: str = field(repr=False)  # without a password, a token
+    user: str = field(repr=False)  # without a password, this is a token
     password: str = field(repr=False)
 
 
@@ -67,7 +67,7 @@ class Access:
         return ",".join(node.address for node in self.nodes)
 
     def credentials(self, node: NodeAddress) -> dict[str, str]:
-        """As nats-py names them. Those in the node's URL come first."""
+        """The login as nats-py's arguments. One in the node's URL overrides the environment."""
         user, password = node.user or self._user, node.password or self._password
         if node.user and not password:
             return {"token": node.user}
@@ -80,7 +80,7 @@ def _tls_context(certificate: str) -> ssl.SSLContext:
     context = ssl.create_default_context()
     try:
         if certificate:
-            context.load_cert_chain(certificate, password="")  # never a prompt
+            context.load_cert_chain(certificate, password="")  # so that it never prompts
     except OSError:
         raise Failure(
             "TRADEPIT_NATS_CERT must name a PEM file with a certificate and its unencrypted key"

@@ -37,9 +37,9 @@ CUT_OFF_S = 2.0  # while no NATS node takes a connection
 STALLED_S = 15.0  # while the log does not grow; NATS takes up to 9 s to elect a stream's leader
 STOPPING_S = 2.0  # while the log does not grow after SIGTERM
 
-_OLDEST_VERSION = (2, 11)  # the first that reads a stream in batches without a consumer
+_OLDEST_VERSION = (2, 11)  # the first NATS that reads a stream in batches without a consumer
 _FAULTS = (errors.Error, OSError, RuntimeError)  # uvloop raises the last on a closed socket
-_HEAD_START_S = 0.05  # of each node over the next
+_HEAD_START_S = 0.05  # each node is tried so long before the next
 _GREETING_S = 0.25  # a node that is silent for so long may be waiting for a TLS handshake
 
 logging.getLogger("nats").setLevel(logging.CRITICAL)  # it logs tracebacks of what we retry

@@ -15,10 +15,10 @@ _NOTE_SIZE = struct.Struct("<H")
 
 class Note(msgspec.Struct, frozen=True, array_like=True):
     writer: str  # new at every claim, so that no two servers write the same bytes
-    leader: str  # its address; empty once it has resigned
-    history: str  # the exchange's, after this entry
-    snapshot: int  # the number of the newest entry that has one, or 0
-    busy_s: float = 0  # for so much longer than usual, its silence means a snapshot and not death
+    leader: str  # the writer's address, which is empty once it has resigned
+    history: str  # the exchange's history after this entry
+    snapshot: int  # the number of the entry at which the newest snapshot was taken, or 0
+    busy_s: float = 0  # the leader may be silent for so much longer, while it takes a snapshot
 
 
 class Entry(NamedTuple):

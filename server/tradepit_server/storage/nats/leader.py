@@ -28,7 +28,7 @@ from tradepit_server.storage.nats.streams import Lost
 logger = logging.getLogger("tradepit")
 
 _NOTHING = Batch(b"", 0, [], [])
-_PACKING_S_PER_ORDER = 2e-6 if COMPILED else 1e-4  # several times what it takes
+_PACKING_S_PER_ORDER = 2e-6 if COMPILED else 1e-4  # a generous estimate
 
 
 class Leader:
@@ -47,7 +47,7 @@ class Leader:
         self._replica = replica
         self._sequencer = sequencer
         self._snapshot_every_bytes = snapshot_every_bytes
-        self._note = replica.note  # for the next entry
+        self._note = replica.note  # the next entry will carry this
         self._sent_s = -LEASE_S  # when the last stored entry was first sent
         self._deposed = False
         self._keeping: asyncio.Task[None] | None = None
@@ -82,7 +82,7 @@ class Leader:
             await self._append(_NOTHING)
 
     async def resign(self) -> None:
-        """Spares the standbys their wait."""
+        """Tells the standbys, so that one takes over without waiting for silence."""
         if not self._deposed:
             self._note = replace(self._note, leader="")
             with suppress(Deposed):
@@ -150,4 +150,4 @@ class Leader:
         except (Unavailable, Lost) as fault:
             logger.warning("the log is not trimmed until a later snapshot: %s", fault)
             if self._note.snapshot != number:
-                await asyncio.sleep(STALLED_S)  # before the pause of another
+                await asyncio.sleep(STALLED_S)  # so that snapshots do not fail back to back

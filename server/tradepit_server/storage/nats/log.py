@@ -1,6 +1,13 @@
 """The stream as a log: append behind a known entry, and read from any entry on.
 
-It is read without a consumer. One would die with its node, and replacing it takes an election.
+This is where the fence is. Every entry is offered with the number of the entry that it must follow,
+and JetStream stores it only if that is still the stream's last. So of two servers that both believe
+they lead, one stores its entry and the other is refused, and learns that it has been replaced. A
+standby becomes the leader in the same way, by storing a claim. No client hears of a batch before it
+is stored, so a leader that was replaced has promised nothing that the log lacks. Timeouts decide
+only when a standby tries, never who may write.
+
+The log is read without a consumer, which would die with its node and take an election to replace.
 """
 
 import asyncio
@@ -30,7 +37,7 @@ FETCH_ENTRIES = 1000
 FETCH_BYTES = 2**20
 
 _ASKS = 6
-_CHECKED_ENTRIES = 100  # at a time, so that the leader's next batch hardly waits
+_CHECKED_ENTRIES = 100  # are read at a time, so that the leader's next batch hardly waits
 _HEADER_BYTES = 1024  # NATS counts them, and closes a connection that passes its limit
 _WRONG_LAST_SEQUENCE = (10071, 10164)
 
@@ -53,7 +60,7 @@ class Log:
         self.newest = 0  # the highest number that is known to be stored
 
     async def offer(self, entry: Entry) -> bool:
-        """False if another entry is in its place, or on its way there. This is the only fence."""
+        """Returns False if another entry is in its place, or on its way there."""
         if len(entry.data) > MESSAGE_BYTES - _HEADER_BYTES:
             raise Failure(f"a batch of {len(entry.data)} bytes is more than NATS takes")
         async with self.connection.use() as client:
@@ -77,7 +84,7 @@ class Log:
         request = json.dumps({**asked, "batch": most, "max_bytes": FETCH_BYTES}).encode()
         async with self.connection.use() as client:
             *replies, end = await _ask(client, f"$JS.API.DIRECT.GET.{self.names.stream}", request)
-            if _header(end, "Status") not in ("204", "404"):  # no more, and nothing at all
+            if _header(end, "Status") not in ("204", "404"):  # "no more" and "none at all"
                 raise Unavailable("the stream does not answer")
         found = [Stored(int(_header(reply, "Nats-Sequence")), reply.data) for reply in replies]
         if found:
@@ -86,7 +93,7 @@ class Log:
         return found
 
     async def entry(self, number: int) -> Entry:
-        """One that was stored."""
+        """Reads an entry that is known to have been stored."""
         found = await self.fetch(number, 1)
         if not found:
             self.connection.move_on()
@@ -121,7 +128,7 @@ class Log:
             raise Lost(f"batch {last.number} is not the one that this server has")
 
     async def _fetch_stored(self, first: int, most: int) -> list[Stored]:
-        """At least one entry. A replica that lags is given time to catch up."""
+        """Returns at least one entry. A replica that lags is given time to catch up."""
         for _ in range(_ASKS):
             if found := await self.fetch(first, min(most, _CHECKED_ENTRIES)):
                 return found

@@ -29,7 +29,7 @@ _LOOKS = 3  # a trim under way, or one bad replica, looks like a loss the first 
 
 class Recovery:
     def __init__(self, log: Log, bucket: Bucket, max_resend_bytes: int, accepted_loss: int) -> None:
-        self.replicas = 0  # of the stream; 0 until it has been seen
+        self.replicas = 0  # how many copies the stream has; 0 until it has been seen
         self._accepted_loss = accepted_loss  # a batch's number, or 0
         self._log = log
         self._bucket = bucket
@@ -134,6 +134,8 @@ class Recovery:
         while replica.tip.number < last:
             found = await self._log.fetch(replica.tip.number + 1)
             if not found:
-                await self._log.entry(replica.tip.number + 1)  # says why
+                await self._log.entry(
+                    replica.tip.number + 1
+                )  # raises the reason why it is not there
             for stored in found:
                 replica.apply(stored.entry())

@@ -41,7 +41,7 @@ def tip_of(data: bytes) -> Link:
 
 class PortableArchive(MemoryArchive):
     def pages(self) -> Pages:
-        """Oldest first."""
+        """Every account's pages, the oldest first."""
         places: Counter[str] = Counter()
         pages: Pages = []
         for account in self._ages:
@@ -56,7 +56,7 @@ class Replica:
         self.exchange = exchange
         self.archive = PortableArchive(max_resend_bytes)
         self.tip = tip
-        self.note = Note("", "", "", 0)  # the tip's
+        self.note = Note("", "", "", 0)  # the note of the entry at the tip
         self.bytes_since_snapshot = 0
 
     @staticmethod
@@ -80,7 +80,7 @@ class Replica:
         return wrap(_KIND, msgspec.msgpack.encode(packed))
 
     def apply(self, entry: Entry) -> None:
-        """Another server's entry. After Lost, the exchange is of no use."""
+        """Runs another server's entry. If this raises Lost, the exchange is of no more use."""
         check_follows(entry, self.tip)
         try:
             batch = replay(self.exchange, entry.records, entry.digest) if entry.records else None
@@ -89,7 +89,7 @@ class Replica:
         self.advance(entry, batch)
 
     def advance(self, entry: Entry, batch: Batch | None) -> None:
-        """The entry is stored, and the exchange has run it."""
+        """Moves the tip to an entry that is stored, and that the exchange has run."""
         if batch is not None:
             self.archive.add(batch.reports)
         if entry.note.snapshot != self.note.snapshot:

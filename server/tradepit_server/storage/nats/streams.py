@@ -35,7 +35,7 @@ class Rewound(Lost):
 
 @dataclass(frozen=True)
 class Names:
-    stream: str  # and the bucket of its snapshots
+    stream: str  # the bucket of its snapshots has the same name
 
     @property
     def log(self) -> str:
@@ -92,7 +92,7 @@ async def find_stream(js: JetStreamContext, stream: str) -> api.StreamInfo | Non
 async def create_stream(
     js: JetStreamContext, replicas: int = REPLICAS, **settings: Any
 ) -> api.StreamInfo:
-    """In files, and with one replica where NATS is a lone node."""
+    """Creates a stream in files, with one replica if NATS is a lone node."""
     try:
         return await js.add_stream(storage=api.StorageType.FILE, num_replicas=replicas, **settings)
     except APIError as error:

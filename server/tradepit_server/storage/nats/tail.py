@@ -17,7 +17,7 @@ _PUSHED_BYTES = 16 * 2**20  # what does not fit is fetched later
 
 class Tail:
     def __init__(self, log: Log) -> None:
-        self.pulse = ("", 0.0)  # the last one's writer and time
+        self.pulse = ("", 0.0)  # who last said that it is alive, and when
         self._log = log
         self._pushed: deque[Stored] = deque()
         self._room = _PUSHED_BYTES
@@ -26,7 +26,7 @@ class Tail:
         self._subscription: Subscription | None = None
 
     async def read(self, first: int) -> list[Stored]:
-        """Some entries from `first` on, or from the oldest kept. Empty after a short wait."""
+        """Entries from `first` on, or from the oldest kept. None come if a short wait ends."""
         await self._listen()
         if self._log.newest < first:
             self._news.clear()
