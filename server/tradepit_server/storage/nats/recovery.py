@@ -134,8 +134,6 @@ class Recovery:
         while replica.tip.number < last:
             found = await self._log.fetch(replica.tip.number + 1)
             if not found:
-                await self._log.entry(
-                    replica.tip.number + 1
-                )  # raises the reason why it is not there
+                await self._log.entry(replica.tip.number + 1)  # raises why it is not there
             for stored in found:
                 replica.apply(stored.entry())
