@@ -2,9 +2,8 @@
 
 from tradepit_protocol import details
 from tradepit_protocol.commands import BEST, MARKET, STYLE_NAMES
-from tradepit_protocol.details import OrderReport
 from tradepit_protocol.numbers import price_text, quantity_text
-from tradepit_protocol.reports import DROP_REASONS
+from tradepit_protocol.reports import DROP_REASONS, OrderReport
 
 _WHY_DROPPED = {
     b"unfilled": "it could not trade now, and may not rest",

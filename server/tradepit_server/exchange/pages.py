@@ -11,10 +11,12 @@ from typing import Final
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import NO_REF
-from tradepit_protocol.details import (
+from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.reports import (
     ACCEPTED,
     AMENDED,
     CANCELLED,
+    DROP_REASONS,
     DROPPED,
     TRADED,
     TRIGGERED,
@@ -23,8 +25,6 @@ from tradepit_protocol.details import (
     add_number,
     write_report,
 )
-from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.reports import DROP_REASONS
 from tradepit_server.engine.budget import LINE
 from tradepit_server.exchange.encoding import RecordReader, RecordWriter
 from tradepit_server.exchange.explain import explanation

@@ -6,7 +6,8 @@ from typing import Final, cast, final
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import BEST, NO_REF
-from tradepit_protocol.details import (
+from tradepit_protocol.options import options_text
+from tradepit_protocol.reports import (
     ACCEPTED,
     AMENDED,
     BOTH,
@@ -19,7 +20,6 @@ from tradepit_protocol.details import (
     OrderReport,
     write_report,
 )
-from tradepit_protocol.options import options_text
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.budget import LINE
 from tradepit_server.engine.listener import Listener

@@ -20,7 +20,7 @@ from tradepit_server.gateway.limits import Permissions
 from tradepit_server.gateway.logins import CheckSecret, Logins
 from tradepit_server.gateway.order_entry import OrderEntry
 from tradepit_server.gateway.requests import Requests
-from tradepit_server.gateway.scheduler import Scheduler
+from tradepit_server.gateway.scheduler import Scheduler, Timers
 from tradepit_server.gateway.session import (
     CLOSE,
     CLOSED,
@@ -31,7 +31,6 @@ from tradepit_server.gateway.session import (
     Session,
     TurnQueue,
 )
-from tradepit_server.gateway.timers import Timers
 from tradepit_server.marketdata.output import Outbox
 from tradepit_server.marketdata.subscriptions import Subscriptions
 

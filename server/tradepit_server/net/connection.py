@@ -17,7 +17,6 @@ from mypy_extensions import i64
 
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.limits import NOBODY
-from tradepit_server.net.backlog import Backlog
 from tradepit_server.net.listening import has_failed, keep_alive
 from tradepit_server.net.pool import ConnectionPool, Pooled
 
@@ -38,6 +37,40 @@ _FOREIGN: Final = re.compile(
     rb"(GET|HEAD|POST|PUT|PATCH|DELETE|OPTIONS|TRACE|PRI) (/|\*|http)|CONNECT |\x16\x03[\0-\4]"
 )
 _FIRST_BYTES: Final = 12
+
+_TRANSPORT_BYTES = 16_384  # uvloop keeps a request for each write, so a backlog is held here
+_PIECE_BYTES = 2**18
+
+
+class Backlog:
+    """Output that a client has not taken yet. The transport gets a piece whenever it has room."""
+
+    def __init__(self, transport: asyncio.Transport) -> None:
+        self.held = bytearray()
+        self.blocked = False  # the transport wants no more
+        self.moved_s = 0.0  # when it last took a piece
+        self._transport = transport
+        transport.set_write_buffer_limits(_TRANSPORT_BYTES, _TRANSPORT_BYTES // 2)
+
+    def write(self, data: bytes) -> None:
+        if self._transport.is_closing():  # uvloop's write would raise
+            return
+        if self.blocked or self.held or len(data) > _PIECE_BYTES:
+            self.held += data
+            self.flush()
+        else:
+            self._transport.write(data)
+
+    def flush(self) -> None:
+        while self.held and not self.blocked and not self._transport.is_closing():
+            piece = self.held[:_PIECE_BYTES]  # a copy, which uvloop needs
+            del self.held[:_PIECE_BYTES]
+            self.moved_s = time.monotonic()
+            self._transport.write(piece)
+
+    def delivered(self) -> bool:
+        """Whether the operating system has it all."""
+        return not self.held and not self._transport.get_write_buffer_size()
 
 
 class Connection(Pooled):
