@@ -1,6 +1,6 @@
 """The sentence that follows a report after EXPLAIN."""
 
-from tradepit_protocol import details
+from tradepit_protocol import reports
 from tradepit_protocol.commands import BEST, MARKET, STYLE_NAMES
 from tradepit_protocol.numbers import price_text, quantity_text
 from tradepit_protocol.reports import DROP_REASONS, OrderReport
@@ -22,21 +22,21 @@ def explanation(report: OrderReport) -> bytes:
 def _sentence(report: OrderReport) -> str:
     order = f"order {report.order_id}"
     match report.kind:
-        case details.ACCEPTED:
+        case reports.ACCEPTED:
             style = STYLE_NAMES[report.style]
             options = ", ".join(filter(None, [style, *(report.options or "").split(",")]))
             what = f"{'buy' if report.buy else 'sell'} {_amounts(report)}"
             return f"{order} is accepted: {what}{f', with {options}' if options else ''}"
-        case details.TRADED if report.part == details.BOTH:
+        case reports.TRADED if report.part == reports.BOTH:
             both = f"your orders {report.order_id} and {report.taker_id}"
             return f"{both} traded {_amounts(report)} with each other"
-        case details.TRADED:
+        case reports.TRADED:
             return _fill(report)
-        case details.CANCELLED:
+        case reports.CANCELLED:
             return f"{order} is cancelled"
-        case details.AMENDED:
+        case reports.AMENDED:
             return f"{order} is now for {_amounts(report)}"
-        case details.DROPPED:
+        case reports.DROPPED:
             why = _WHY_DROPPED[DROP_REASONS[report.reason]]
             return f"the open {_quantity(report, report.quantity)} of {order} are dropped: {why}"
         case _:
@@ -44,7 +44,7 @@ def _sentence(report: OrderReport) -> str:
 
 
 def _fill(report: OrderReport) -> str:
-    made = report.part == details.MAKER
+    made = report.part == reports.MAKER
     order = f"order {report.order_id if made else report.taker_id}"
     done = f"you {'bought' if report.buy == made else 'sold'} {_amounts(report)}"
     if report.left == 0:
