@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from datetime import datetime
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -138,6 +139,10 @@ def test_on_a_phone_a_click_fills_the_ticket_and_a_reject_shows_its_text(site, v
 
     screen.order("Sell", "1", "1.005")
     screen.shows("#outcome", "bad-price: price must be a multiple of 0.01")
+    screen.order("Sell", "1", "0.00")
+    screen.shows("#outcome", "Price must be above zero; to trade at any price, choose the type")
+    screen.order("Sell", "0", "20")
+    screen.shows("#outcome", "Size must be above zero")
     screen.order("Sell", "1,5", "20")
     screen.shows("#outcome", "Size takes a plain number")
     screen.page.select_option("[name=type]", "stop-limit")
@@ -159,6 +164,8 @@ def test_a_login_survives_a_restart_and_hears_of_the_fills_that_it_missed(serve,
     flags, config = ["--data", tmp_path / "data"], accounts()
     server = serve(*flags, "--http-port", 0, config=config)
     screen = visit(server)
+    screen.log_in("Ann Lee", SECRET)
+    screen.shows("#login-error", re.compile("^That cannot be an account's name. A name is "))
     screen.log_in("ann", "wrong")
     screen.shows("#login-error", "the name or the secret is wrong")
     screen.log_in("ann", SECRET)
@@ -172,10 +179,11 @@ def test_a_login_survives_a_restart_and_hears_of_the_fills_that_it_missed(serve,
     screen.shows("#banner", "connection is lost")
     expect(screen.page.locator("#submit")).to_be_disabled()
     unseen = serve(*flags, config=config)
-    unseen.connect().ask(f"LOGIN,bob,{SECRET}", "buy 3 50")
+    missed = unseen.connect().ask("DETAIL", f"LOGIN,bob,{SECRET}", "buy 3 50")[-1]
     unseen.kill()
     serve(*flags, "--http-port", server.http_port, config=config)
-    screen.lists("#fills", "*|APPLES|Sell|3|50.00", "*|APPLES|Sell|1|50.00")
+    time = datetime.fromisoformat(re.search("time=([^,]+)", missed)[1]).astimezone()
+    screen.lists("#fills", f"{time:%H:%M:%S}|APPLES|Sell|3|50.00", "*|APPLES|Sell|1|50.00")
     screen.lists("#orders", "1|APPLES|Sell|Limit|6|50.00|Cancel")
     screen.lists("#tape", "▲ 50.00|3|*", "▲ 50.00|1|*")
 
@@ -185,6 +193,24 @@ def test_a_login_survives_a_restart_and_hears_of_the_fills_that_it_missed(serve,
     stored = screen.page.evaluate("JSON.stringify([localStorage, sessionStorage, document.cookie])")
     assert "ann" in stored
     assert SECRET not in stored
+
+
+def test_a_missed_fill_that_the_first_release_stored_has_no_side_and_no_time(
+    serve, visit, tmp_path
+):
+    flags = ["--data", tmp_path / "data"]
+    old = serve(*flags, "--http-port", 0, first_release=True)
+    screen = visit(old)
+    screen.order("Sell", "10", "50")
+    screen.shows("#outcome", "accepted")
+    screen.page.goto("about:blank")
+    old.connect().ask("buy 3 50")
+    old.stop()
+    new = serve(*flags, "--http-port", old.http_port)
+    new.connect().ask("buy 1 50")
+    screen.page.goto(f"http://127.0.0.1:{new.http_port}/")
+    dash = "\N{EN DASH}"
+    screen.lists("#fills", "*|APPLES|Sell|1|50.00", f"{dash}|APPLES|{dash}|3|50.00")
 
 
 def test_an_exchange_that_starts_afresh_leaves_nothing_stale(serve, visit):

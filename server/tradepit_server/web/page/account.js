@@ -1,16 +1,15 @@
 // My orders, positions and fills.
 //
 // The connection has no `trades` subscription, so every report on it is mine, and counting them
-// lets a login resume where the last one ended. Orders and positions are asked for after a report,
-// because a report does not describe an order that another of my connections has sent.
+// lets a login resume where the last one ended. DETAIL gives each fill its time and my side. Orders
+// and positions are asked for after a report, since the page may have missed any number of them.
 
 import { Pacer, sleep } from "./pacer.js";
 import { thisTab } from "./storage.js";
-import { tolerate } from "./wire.js";
+import { settings, tolerate } from "./wire.js";
 
 const REPORTS = new Set(["A", "T", "X", "U", "D", "G"]);
 const KEPT_FILLS = 100;
-const KEPT_IDS = 200000;
 const REFRESH_MS = 400;
 const BUSY_REFRESH_MS = 2000; // so that a program on the same account keeps most of its rate limit
 const BUSY_REPORTS = 20;
@@ -23,9 +22,7 @@ export class Account {
   #name = "";
   #history = "";
   #nextReport = 0;
-  #ids = new Set(); // of my orders, to tell my side of a trade
-  #time = null; // unknown for reports that are sent again
-  #timed = false;
+  #liveFrom = 0; // the reports before this one are being sent again, and raise no notice
   #unlisted = 0; // reports since the last listing
   #session;
   #events;
@@ -38,20 +35,18 @@ export class Account {
     const saved = thisTab.get("account");
     if (saved) {
       [this.#name, this.#history, this.#nextReport] = [saved.name, saved.history, saved.nextReport];
-      this.#ids = new Set(saved.ids);
       this.fills = saved.fills;
     }
   }
 
   save() {
     const [name, history, nextReport] = [this.#name, this.#history, this.#nextReport];
-    thisTab.set("account", { name, history, nextReport, ids: [...this.#ids], fills: this.fills });
+    thisTab.set("account", { name, history, nextReport, fills: this.fills });
   }
 
   forget() {
     [this.#name, this.#history, this.#nextReport] = ["", "", 0];
     [this.orders, this.positions, this.fills, this.trouble] = [[], [], [], ""];
-    this.#ids.clear();
     this.#events.changed();
   }
 
@@ -64,9 +59,8 @@ export class Account {
   loggedIn(answer) {
     this.#name = this.#session.name;
     this.#history = answer.history;
-    this.#nextReport ||= Number(answer["next-report"]);
-    this.#time = null;
-    this.#timed = false;
+    this.#liveFrom = Number(answer["next-report"]);
+    this.#nextReport ||= this.#liveFrom;
   }
 
   refresh() {
@@ -75,32 +69,30 @@ export class Account {
 
   hear(fields) {
     const [kind] = fields;
-    if (kind === "@") this.#time = Date.parse(fields[1]);
     if (!REPORTS.has(kind)) return;
+    const live = this.#nextReport >= this.#liveFrom;
     this.#nextReport += 1;
     this.#unlisted += 1;
-    if (kind === "T") this.#fill(fields);
-    else if (kind === "D" && this.#timed) this.#events.dropped(...fields.slice(1, 4));
-    else if (this.#ids.size < KEPT_IDS) this.#ids.add(kind === "A" ? fields[2] : fields[1]);
+    if (kind === "T") this.#fill(fields, live);
+    else if (kind === "D" && live) this.#events.dropped(...fields.slice(1, 4));
     this.refresh();
   }
 
-  #fill([, trade, makerSide, maker, taker, quantity, price, symbol = ""]) {
-    const taking = this.#ids.has(taker);
-    const sides = [];
-    if (taking) sides.push(makerSide === "B" ? "S" : "B");
-    if (!taking || this.#ids.has(maker)) sides.push(makerSide);
-    for (const side of sides) {
+  /** A trade that the first release stored has no side and no time, and is listed without them. */
+  #fill(fields, live) {
+    const [, trade, makerSide, , , quantity, price, symbol = ""] = fields;
+    const { side: mine = "", time } = settings(fields);
+    for (const side of mine === "both" ? [makerSide === "B" ? "S" : "B", makerSide] : [mine]) {
       const fill = {
         trade,
         side,
         quantity,
         price,
         symbol: symbol.includes("=") ? "" : symbol,
-        time: this.#time,
+        time: time ? Date.parse(time) : null,
       };
       this.fills.unshift(fill);
-      if (this.#timed) this.#events.filled(fill);
+      if (live) this.#events.filled(fill);
     }
     this.fills.splice(KEPT_FILLS);
     this.#events.changed();
@@ -110,7 +102,6 @@ export class Account {
     const busy = this.#unlisted > BUSY_REPORTS;
     this.#unlisted = 0;
     this.trouble = "";
-    if (!this.#timed) await this.#ask("SUB,time", () => (this.#timed = true));
     await this.#ask("ORDERS", (lines) => this.#setOrders(lines));
     await this.#ask("POSITIONS", (lines) => this.#setPositions(lines));
     this.#events.changed();
@@ -141,7 +132,6 @@ export class Account {
         price,
         options,
       }));
-    this.#ids = new Set(this.orders.map(({ id }) => id));
   }
 
   #setPositions(lines) {

@@ -6,7 +6,7 @@ import { byId, clockText, make, setCells, setRows, setText, setTone } from "./do
 const LISTED_ORDERS = 200; // the newest
 
 const tableRow = (cells) => make("tr", {}, ...Array.from({ length: cells }, () => make("td")));
-const sideText = (side) => (side === "B" ? "Buy" : "Sell");
+const sideText = (side) => ({ B: "Buy", S: "Sell" })[side] ?? DASH;
 
 /** cancel(line) sends it. */
 export function setUpBlotter(cancel) {
@@ -93,7 +93,7 @@ function drawFills(fills) {
       const { quantity, price } = instrument.amounts(fill);
       const amounts = [instrument.showQuantity(quantity), instrument.showPrice(price)];
       setCells(row, [time ? clockText(time) : DASH, instrument.symbol, sideText(side), ...amounts]);
-      setTone(row, side === "B" ? 1 : -1);
+      setTone(row, { B: 1, S: -1 }[side] ?? 0);
     },
   );
 }

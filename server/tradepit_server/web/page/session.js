@@ -120,7 +120,9 @@ export class Session {
     tolerate(error);
     if (error.code === "lost") return;
     this.#secret = "";
-    this.loginError = error.message;
+    // The reject of a malformed name begins with how to type LOGIN, and ends with the rule.
+    const [, rule] = error.message.match(/; a name is (.*)/s) ?? [];
+    this.loginError = rule ? `That cannot be an account's name. A name is ${rule}` : error.message;
     this.#enter("login");
   }
 

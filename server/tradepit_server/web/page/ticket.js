@@ -1,4 +1,4 @@
-// The order ticket. It checks only that a field is one number; the rules are the exchange's.
+// The order ticket. It checks only that a field is one number above zero; the rules are the exchange's.
 
 import { DASH, isPlainNumber, plain } from "./decimal.js";
 import { byId, setText } from "./dom.js";
@@ -99,11 +99,15 @@ async function send(session, { symbol }) {
   }
 }
 
-/** A comma in a field would become another field of the line. */
+/** A comma would become another field of the line, and the exchange's reject of 0 speaks of MKT. */
 function number(name) {
   const text = fields[name].value.trim();
-  if (isPlainNumber(text)) return text;
+  if (isPlainNumber(text) && /[1-9]/.test(text)) return text;
   fields[name].focus();
+  if (isPlainNumber(text)) {
+    const hint = name === "price" ? "; to trade at any price, choose the type Market" : "";
+    throw new Refusal("", `${NAMES[name]} must be above zero${hint}`);
+  }
   throw new Refusal("", `${NAMES[name]} takes a plain number, such as 1250 or 10.5`);
 }
 

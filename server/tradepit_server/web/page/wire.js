@@ -42,6 +42,7 @@ export class Wire {
     this.#socket = new WebSocket(url);
     this.#socket.onopen = () => {
       this.#send("MARK");
+      this.#send("DETAIL");
       events.opened();
     };
     this.#socket.onmessage = ({ data }) => {
