@@ -45,6 +45,7 @@ class ClientConnection(asyncio.Protocol):
         self.address = address
         self.timeout_s = timeout_s
         self.marked = False  # The server has answered MARK.
+        self.detailed = False  # It has agreed to DETAIL, which the first release does not know.
         # These three are the answer to LOGIN. A guest has no history.
         self.next_report = 1
         self.next_ref = 1

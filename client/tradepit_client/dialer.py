@@ -95,7 +95,7 @@ class Dialer:
         return time.monotonic() - self._trying_since >= self._reconnect_s
 
     async def dial(
-        self, login_options: list[str], heartbeat_s: float, persist: bool
+        self, login_options: list[str], heartbeat_s: float, persist: bool, detail: bool = False
     ) -> ClientConnection:
         """Try each address once. With `persist`, go on for as long as `reconnect_s` allows.
 
@@ -111,7 +111,7 @@ class Dialer:
             error: Exception
             try:
                 connection = await open_connection(self.target, self.timeout_s, heartbeat_s)
-                await mark(connection)
+                await mark(connection, detail)
                 self._persist |= self.target.account is not None
                 await log_in(connection, self.target, login_options, self._keep_waiting)
                 return connection
@@ -201,13 +201,17 @@ async def open_connection(
     raise Unreachable(_explain(errors[0], target))
 
 
-async def mark(connection: ClientConnection) -> None:
+async def mark(connection: ClientConnection, detail: bool = False) -> None:
     """Have the answers marked. If this raises, as for a full server, the connection has ended."""
     try:
-        [fields] = await connection.ask(Call("MARK"))
-        if fields[0] == "R":
-            reason = read_reject(fields)
-            raise Refused(f"{connection.address} refused the connection ({reason})", reason, False)
+        for line in ["DETAIL", "MARK"] if detail else ["MARK"]:
+            [fields] = await connection.ask(Call(line))
+            if fields[0] != "R":
+                connection.detailed |= line == "DETAIL"
+            elif line == "MARK" or fields[1] == "0":
+                reason = read_reject(fields)
+                text = f"{connection.address} refused the connection ({reason})"
+                raise Refused(text, reason, False)
     except BaseException:
         connection.end()
         raise

@@ -1,11 +1,7 @@
-"""Deals a session's reports out to the client's streams, and ends every stream with it.
-
-A `T` line does not say which side of the trade is ours, so the router keeps the ids of our orders.
-Nor does it say whether the order is filled, so from time to time the router asks for the open
-orders and forgets the rest.
-"""
+"""Deals a session's reports out to the client's streams, and ends every stream with it."""
 
 import asyncio
+from collections import OrderedDict
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -16,21 +12,11 @@ from tradepit_client.market_data import MarketDataFeed
 from tradepit_client.session import ClientSession
 from tradepit_client.stream import StreamBuffer
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.values import (
-    OPPOSITE,
-    REPORT_KINDS,
-    Accepted,
-    Cancelled,
-    Dropped,
-    Fill,
-    Report,
-    Trade,
-    read_event,
-)
+from tradepit_protocol.values import REPORT_KINDS, Fill, Report, read_fills
 
 Item = TypeVar("Item")
 
-SPARE_IDS = 50_000
+MAX_UNDETAILED_IDS = 200_000
 
 
 class StreamRouter:
@@ -39,9 +25,8 @@ class StreamRouter:
         self.first_symbol = ""
         self.reports: list[StreamBuffer[Report]] = []
         self.fills: list[StreamBuffer[Fill]] = []
-        self.order_ids: set[int] = set()
-        self._ids_limit = SPARE_IDS
-        self._pruning: asyncio.Task[None] | None = None
+        # A server of the first release gives no details, so there only ids tell our side.
+        self._undetailed_ids: OrderedDict[str, None] = OrderedDict()
         self._feeds: set[MarketDataFeed[Any]] = set()
         self._is_account = dialer.target.account is not None
         self._ended = False
@@ -49,9 +34,10 @@ class StreamRouter:
 
     async def open(self) -> None:
         await self.session.open()
-        if self._is_account:
+        if self._is_account and not self.session.detailed:
             with suppress(Rejected):  # A viewer has no orders.
-                self.order_ids |= await self._open_ids()
+                for fields in (await self.session.ask_with_retries(calls.orders()))[:-1]:
+                    self._undetailed_ids[fields[2]] = None
         self.first_symbol = (await self.symbol_names())[0]
 
     async def close(self) -> None:
@@ -81,22 +67,17 @@ class StreamRouter:
     def on_line(self, fields: list[str]) -> None:
         if fields[0] not in REPORT_KINDS:
             return
-        event = read_event(fields, self.first_symbol)
+        report = Report.read(self.session.next_report, fields, self.first_symbol)
         for buffer in tuple(self.reports):
-            buffer.put(Report(self.session.next_report, event, ",".join(fields)))
-        match event:
-            case Accepted():
-                self.order_ids.add(event.id)
-                if len(self.order_ids) > self._ids_limit and self._pruning is None:
-                    self._pruning = asyncio.create_task(self._prune())
-            case Cancelled() | Dropped():
-                self.order_ids.discard(event.id)
-            case Trade() if self.fills:
-                took = event.taker_id in self.order_ids
-                if not took or event.maker_id in self.order_ids:
-                    self._fill(event, maker=True)
-                if took:
-                    self._fill(event, maker=False)
+            buffer.put(report)
+        if fields[0] == "A" and len(fields) <= 4:
+            self._undetailed_ids[fields[2]] = None
+            if len(self._undetailed_ids) > MAX_UNDETAILED_IDS:
+                self._undetailed_ids.popitem(last=False)
+        elif fields[0] == "T" and self.fills:
+            for fill in read_fills(fields, self.first_symbol, self._side_by_ids(fields)):
+                for reader in tuple(self.fills):
+                    reader.put(fill)
 
     def on_end(self, error: ConnectionLost | None) -> None:
         self._ended, self._error = True, error
@@ -106,22 +87,8 @@ class StreamRouter:
         for buffer in readers:
             buffer.end(error)
 
-    def _fill(self, trade: Trade, maker: bool) -> None:
-        order_id = trade.maker_id if maker else trade.taker_id
-        side = trade.maker_side if maker else OPPOSITE[trade.maker_side]
-        fill = Fill(trade.id, order_id, side, trade.symbol, trade.quantity, trade.price, maker)
-        for buffer in tuple(self.fills):
-            buffer.put(fill)
-
-    async def _open_ids(self) -> set[int]:
-        answer = await self.session.ask_with_retries(calls.orders())
-        return {int(fields[2]) for fields in answer[:-1]}
-
-    async def _prune(self) -> None:
-        """Forget the orders that have been filled."""
-        known = set(self.order_ids)
-        with suppress(ConnectionLost, Rejected):
-            still_open = await self._open_ids()
-            self.order_ids -= known - still_open
-        self._ids_limit = 2 * len(self.order_ids) + SPARE_IDS
-        self._pruning = None
+    def _side_by_ids(self, fields: list[str]) -> str:
+        maker_side, maker, taker = fields[2:5]
+        if taker not in self._undetailed_ids:
+            return maker_side
+        return "both" if maker in self._undetailed_ids else "S" if maker_side == "B" else "B"

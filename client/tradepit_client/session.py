@@ -37,7 +37,7 @@ class SessionListener(Protocol):
 
 
 class ClientSession:
-    """With `resumes`, an account's session outlives its connections."""
+    """With `resumes`, it asks for DETAIL, and an account's session outlives its connections."""
 
     def __init__(self, dialer: Dialer, listener: SessionListener, resumes: bool = False) -> None:
         self.dialer = dialer
@@ -46,6 +46,8 @@ class ClientSession:
         self.next_ref = 1
         self.next_report = 0  # The first login sets it, unless earlier reports are wanted.
         self.history = ""
+        self.detailed = False  # The present server sends details.
+        self._wants_details = resumes
         self._listener = listener
         self._resumes = resumes and dialer.target.account is not None
         self._connection: ClientConnection | None = None
@@ -120,12 +122,13 @@ class ClientSession:
     async def _dial(self, persist: bool) -> ClientConnection:
         resume = [f"from={self.next_report}"] if self.next_report else []
         resume += [f"history={self.history}"] if self.history else []
-        return await self.dialer.dial(resume + self.login_options, self.heartbeat_s, persist)
+        options = resume + self.login_options
+        return await self.dialer.dial(options, self.heartbeat_s, persist, self._wants_details)
 
     def _attach(self, connection: ClientConnection) -> None:
         self.next_ref = max(self.next_ref, connection.next_ref)
         self.next_report = self.next_report or connection.next_report
-        self.history = connection.history
+        self.history, self.detailed = connection.history, connection.detailed
         self._live_from = connection.next_report
         self._leads = False
         self._trial = self._redirected = None

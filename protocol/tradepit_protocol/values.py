@@ -1,9 +1,11 @@
 """What the exchange says, as values. Each `read` takes a line's fields and ignores extra ones."""
 
+from datetime import datetime
 from decimal import Decimal
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from msgspec import Struct
+from msgspec.structs import astuple
 
 from tradepit_protocol.errors import Rejected
 
@@ -16,6 +18,26 @@ class Value(Struct, frozen=True):
     pass
 
 
+class GrownValue(Value, frozen=True):
+    """A value that has gained fields since the first release, and is compared without them.
+
+    So `fill == Fill(1, 1, "buy", ...)` holds as it did, whatever the time of the fill.
+    """
+
+    _compared: ClassVar[int]  # This many fields, from the first.
+
+    def __eq__(self, other: object) -> bool:
+        if not (isinstance(other, GrownValue) and type(other) is type(self)):
+            return NotImplemented
+        return astuple(self)[: self._compared] == astuple(other)[: self._compared]
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash(astuple(self)[: self._compared])
+
+
 class Accepted(Value, frozen=True):
     ref: int | None
     id: int
@@ -25,7 +47,8 @@ class Accepted(Value, frozen=True):
         return cls(_ref(fields[1]), int(fields[2]))
 
 
-class Trade(Value, frozen=True):
+class Trade(GrownValue, frozen=True):
+    _compared: ClassVar[int] = 7
     id: int
     maker_side: Side
     maker_id: int
@@ -33,13 +56,17 @@ class Trade(Value, frozen=True):
     quantity: Decimal
     price: Decimal
     symbol: str
+    time: datetime | None = None
 
     @classmethod
-    def read(cls, fields: list[str], first_symbol: str) -> Self:
+    def read(cls, fields: list[str], first_symbol: str, time: datetime | None = None) -> Self:
+        """`time` is for a line that has none of its own."""
         _, trade_id, side, maker, taker, quantity, price = fields[:7]
         symbol = traded_symbol(fields, first_symbol)
         amounts = Decimal(quantity), Decimal(price)
-        return cls(int(trade_id), SIDES[side], int(maker), int(taker), *amounts, symbol)
+        if len(fields) > 7 and (text := settings(fields[7:]).get("time")):
+            time = datetime.fromisoformat(text)
+        return cls(int(trade_id), SIDES[side], int(maker), int(taker), *amounts, symbol, time)
 
 
 def traded_symbol(fields: list[str], first_symbol: str) -> str:
@@ -75,12 +102,25 @@ Event = Accepted | Trade | Cancelled | Amended | Dropped | Triggered
 REPORT_KINDS = frozenset("ATXUDG")
 
 
-class Report(Value, frozen=True):
-    """One of an owner's reports, which are numbered from 1. `line` is as the server sent it."""
+class Report(GrownValue, frozen=True):
+    """One of an owner's reports, which are numbered from 1.
 
+    `line` is as a server sends it without DETAIL, and `details` has the fields that DETAIL adds.
+    A report that the first release stored has only `n` there.
+    """
+
+    _compared: ClassVar[int] = 3
     number: int
     event: Event
     line: str
+    details: dict[str, str] = {}
+
+    @classmethod
+    def read(cls, number: int, fields: list[str], first_symbol: str) -> Self:
+        starts = (at for at, field in enumerate(fields) if field.startswith(("n=", "time=")))
+        end = next(starts, len(fields))
+        line, details = ",".join(fields[:end]), settings(fields[end:])
+        return cls(number, read_event(fields, first_symbol), line, details)
 
 
 def read_event(fields: list[str], first_symbol: str) -> Event:
@@ -100,9 +140,10 @@ def read_event(fields: list[str], first_symbol: str) -> Event:
             return Triggered(int(fields[1]))
 
 
-class Fill(Value, frozen=True):
-    """My side of a trade."""
+class Fill(GrownValue, frozen=True):
+    """My side of a trade. Only a trade that the first release made has no time."""
 
+    _compared: ClassVar[int] = 7
     trade_id: int
     order_id: int
     side: Side
@@ -110,6 +151,22 @@ class Fill(Value, frozen=True):
     quantity: Decimal
     price: Decimal
     maker: bool
+    time: datetime | None = None
+    fee: Decimal = Decimal(0)
+
+
+def read_fills(fields: list[str], first_symbol: str, side: str = "") -> list[Fill]:
+    """My sides of a `T` line, the maker's first. `side` stands in for a missing `side=`."""
+    trade, given = Trade.read(fields, first_symbol), settings(fields[7:])
+    side = given.get("side", side)
+    fills = []
+    for maker in (True, False) if side == "both" else (SIDES[side] == trade.maker_side,):
+        order_id = trade.maker_id if maker else trade.taker_id
+        mine = trade.maker_side if maker else OPPOSITE[trade.maker_side]
+        fee = Decimal(given.get("fee") or given.get("maker_fee" if maker else "taker_fee", 0))
+        what = trade.symbol, trade.quantity, trade.price
+        fills.append(Fill(trade.id, order_id, mine, *what, maker, trade.time, fee))
+    return fills
 
 
 class Level(Value, frozen=True):

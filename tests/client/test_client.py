@@ -23,11 +23,11 @@ from tradepit_client import (
     OutcomeUnknown,
     Position,
     Rejected,
+    Report,
     Symbol,
     Trade,
     Triggered,
     connect,
-    router,
     session,
 )
 
@@ -194,13 +194,11 @@ async def test_a_slow_consumer_gets_all_up_to_the_limit_and_then_an_error(addres
         assert await client.cancel(1)
 
 
-async def test_fills_of_older_orders_and_of_a_long_session(server, address, monkeypatch):
-    monkeypatch.setattr(router, "SPARE_IDS", 10)
+@pytest.mark.parametrize("first_release", [False, True])
+async def test_fills_of_orders_that_are_older_than_the_connection(serve, first_release):
+    server = serve(first_release=first_release)
     server.connect().ask("LOGIN,desk", "buy 1 50", "sell 1 MKT stop=10")
-    async with connect(address, account="desk") as client:
-        for _ in range(50):
-            await asyncio.gather(client.buy(1, 60), client.sell(1, 60))
-        assert len(client._router.order_ids) < 40
+    async with connect(f"localhost:{server.port}", account="desk") as client:
         fills = client.fills()
         server.connect().ask("buy 2 5", "sell 2 5")
         assert [(fill.order_id, fill.maker) for fill in await take(fills, 2)] == [
@@ -209,8 +207,42 @@ async def test_fills_of_older_orders_and_of_a_long_session(server, address, monk
         ]
 
 
+async def test_reports_and_fills_have_details_that_a_comparison_leaves_out(address):
+    async with connect(address, account="desk") as client:
+        reports, fills = client.reports(), client.fills()
+        await client.buy(2, 5, post=True)
+        await client.sell(1, 5)
+        accepted, _, traded = await take(reports, 3)
+        fill = await anext(fills)
+    time = datetime.fromisoformat(accepted.details.pop("time"))
+    order = {"side": "B", "symbol": "APPLES", "qty": "2", "price": "5.0", "style": "POST"}
+    assert accepted.details == {"n": "1", **order}
+    assert time <= fill.time == traded.event.time < time + timedelta(minutes=1)
+    bare = Fill(1, 1, "buy", "APPLES", D(1), D(5), True)
+    assert (fill == bare, fill != bare, fill in {bare}) == (True, False, True)
+    assert fill != Fill(1, 1, "buy", "APPLES", D(1), D(5), False)
+    assert {accepted} == {Report(1, Accepted(1, 1), "A,1,1")}
+
+
+async def test_a_resume_across_an_upgrade_gets_the_fills_that_the_first_release_stored(
+    serve, proxy_to, tmp_path
+):
+    old = serve("--data", tmp_path / "data", first_release=True)
+    proxy = await proxy_to(old)
+    async with connect(proxy.address, account="desk") as client, client.fills() as fills:
+        await client.buy(3, 5)
+        proxy.cut()
+        old.connect().ask("sell 1 5", "sell 1 6", "LOGIN,desk", "buy 1 6")
+        old.stop()
+        proxy.port = serve("--data", tmp_path / "data").port
+        await client.sell(1, 5)
+        seen = [(f.order_id, f.side, f.maker, f.time is None) for f in await take(fills, 4)]
+    assert seen[:2] == [(1, "buy", True, True), (4, "buy", False, True)]
+    assert seen[2:] == [(1, "buy", True, False), (5, "sell", False, False)]
+
+
 async def test_a_rate_limit_delays_the_set_up_and_rejects_only_the_callers_own(proxy):
-    refusals = iter([True, False, True, False, True])
+    refusals = iter([True, False, True])
 
     def limit(line):
         nonlocal number
@@ -223,7 +255,7 @@ async def test_a_rate_limit_delays_the_set_up_and_rejects_only_the_callers_own(p
     number, proxy.rewrite = None, limit
     async with connect(proxy.address, account="desk") as client:
         assert await code_of(client.positions()) == "rate-limit"
-    assert (len(proxy.sent("ORDERS")), len(proxy.sent("SYMBOLS"))) == (2, 2)
+    assert len(proxy.sent("SYMBOLS")) == 2
 
 
 async def test_no_server_is_one_clear_error(dead_port):

@@ -27,11 +27,11 @@ async def test_orders_outlive_an_answer_that_takes_longer_than_the_duration(prox
 
 
 async def test_orders_outlive_a_burst_that_takes_longer_than_the_duration_to_read(proxy):
-    burst = "".join(f"T,{n},B,1,2,1,1.0\n" for n in range(100_000))
+    burst = "".join(f"T,{n},B,1,2,1,1.0,side=B\n" for n in range(100_000))
     options = {"cancel_on_disconnect": SECOND, "backlog": 5000}
     async with connect(proxy.address, account="desk", **options) as client:
         fills = client.fills()
-        proxy.rewrite = lambda line: burst + line if line == "A,1,1" else line
+        proxy.rewrite = lambda line: burst + line if line.startswith("A,1,1,") else line
         order = asyncio.create_task(client.buy(1, 1))
         for n in range(100_000):
             assert (await anext(fills)).trade_id == n

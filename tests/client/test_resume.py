@@ -74,7 +74,7 @@ async def test_a_first_try_that_arrives_after_the_resume_is_the_result(server, p
 @pytest.mark.parametrize("seed", range(3))
 async def test_cuts_at_any_byte_lose_and_repeat_nothing(server, proxy, seed):
     dice = random.Random(seed)
-    proxy.budgets = (dice.randint(150, 1500) for _ in range(10**6))
+    proxy.budgets = (dice.randint(250, 4000) for _ in range(10**6))
     async with connect(proxy.address, account="desk") as client:
         reports, accepted, cancelled = client.reports(), [], []
         for _ in range(15):
