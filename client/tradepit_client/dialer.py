@@ -20,7 +20,7 @@ from tradepit_client.calls import Call
 from tradepit_client.connection import ClientConnection
 from tradepit_client.errors import ConnectionLost, HistoryChanged, Refused, Unreachable
 from tradepit_protocol.errors import Failure, Rejected
-from tradepit_protocol.instruments import NAME_RULE, is_name
+from tradepit_protocol.names import ACCOUNT_NAME_RULE, account_key
 from tradepit_protocol.values import read_reject, settings
 
 FIRST_PAUSE_S = 0.01
@@ -251,8 +251,8 @@ async def log_in(
 
 def login_line(target: Target, options: Sequence[str] = ()) -> str:
     """Raises Failure for a name or a secret that a line cannot carry."""
-    if target.account is None or not is_name(target.account):
-        raise Failure(f"an account's name is {NAME_RULE}")
+    if target.account is None or not account_key(target.account):
+        raise Failure(f"an account's name is {ACCOUNT_NAME_RULE}")
     secret = [target.secret] if target.secret else []
     if any("," in text or not text.isprintable() for text in secret):
         raise Failure("a secret cannot hold a comma, a line break or another control character")

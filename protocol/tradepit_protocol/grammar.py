@@ -15,6 +15,7 @@ from tradepit_protocol.commands import (
     NO_REF,
     ORDER,
     PLAIN,
+    REQUEST,
     Command,
     Terms,
 )
@@ -180,8 +181,12 @@ def _read_cancel(fields: Fields, command: Command, instruments: Instruments) -> 
 
 def _read_cancel_all(fields: Fields, command: Command, instruments: Instruments) -> None:
     command.kind = CANCEL_ALL
-    symbol = fields.text().decode("latin-1")
+    named = fields.take_key(b"account")
+    symbol = "" if named else fields.text().decode("latin-1")
     command.instrument = instruments.named(symbol).index if symbol else ANY_INSTRUMENT
+    if named or fields.take_key(b"account"):  # this is an admin's request, and not order entry
+        name = fields.text().decode("utf-8", "replace")
+        command.kind, command.words = REQUEST, ["C,ALL", symbol, f"account={name}"]
     _expect_end(fields, "write C,ALL or C,ALL,symbol")
 
 

@@ -9,7 +9,8 @@ import msgspec
 from msgspec import Meta, Struct, field
 
 from tradepit_protocol.errors import Failure, Rejected
-from tradepit_protocol.instruments import NAME_RULE, Instrument, Instruments, is_name
+from tradepit_protocol.instruments import Instrument, Instruments
+from tradepit_protocol.names import ACCOUNT_NAME_RULE, account_key
 from tradepit_protocol.numbers import MAX_DECIMALS, UNITS_LIMIT
 from tradepit_server.secret import is_hash
 
@@ -41,12 +42,17 @@ class AccountConfig(Section, frozen=True):
     max_open_orders: Count | None = None
     max_commands_per_second: Count | None = None
 
+    def key(self) -> str:
+        return account_key(self.name)
+
     def limited(self) -> bool:
         quantities = self.max_order_quantity or self.max_position
         return bool(quantities or self.max_open_orders or self.max_commands_per_second)
 
 
-class Limits(Section, frozen=True):
+class Limits(Struct, forbid_unknown_fields=True):
+    """All parts of a server share one of these, which a reload changes in place."""
+
     max_connections: Count = 10_000
     max_http_connections: Count = 1000  # beside WebSockets, which count as connections
     max_accounts: Count = 10_000
@@ -58,6 +64,10 @@ class Limits(Section, frozen=True):
     max_total_output_bytes: Count = 2**30
     max_stall_seconds: Seconds = 30
     max_resend_bytes: Count = 64 * 2**20  # of accounts' reports, where no disk keeps them
+
+    def become(self, other: "Limits") -> None:
+        for name in self.__struct_fields__:
+            setattr(self, name, getattr(other, name))
 
 
 class JournalConfig(Section, frozen=True):
@@ -115,7 +125,7 @@ def read_config(text: str) -> Config:
     for place, account in enumerate(config.account, 1):
         if fault := _account_fault(account, names):
             raise Failure(f"account {place}: {fault}")
-        names.add(account.name.lower())
+        names.add(account.key())
     return config
 
 
@@ -139,9 +149,9 @@ def _in_toml_words(message: str) -> str:
 
 
 def _account_fault(account: AccountConfig, taken: set[str]) -> str:
-    if not is_name(account.name):
-        return f"a name is {NAME_RULE}"
-    if account.name.lower() in taken:
+    if not account.key():
+        return f"a name is {ACCOUNT_NAME_RULE}"
+    if account.key() in taken:
         return f"{account.name} is there twice"
     if not is_hash(account.secret_hash):
         return "secret_hash takes what `tradepit hash-secret` prints"

@@ -25,7 +25,7 @@ FIGS = '[[instrument]]\nsymbol = "FIGS"\n'
         (FIGS + 'price_decimals = "2"', "instrument 1: price_decimals: Expected `int`"),
         (FIGS + "batch_interval_ms = 5", "needs matching=batch"),
         (FIGS.replace("FIGS", "book"), "BOOK is a word of SUB"),
-        (account("9"), "account 1: a name is"),
+        (account("Ann Lee"), "account 1: a name is"),
         (account("ann") + account("ANN"), "account 2: ANN is there twice"),
         (account("ann", "boss"), "account 1: role: "),
         (account("ann", secret_hash="hunter2"), "account 1: secret_hash takes what"),

@@ -102,11 +102,13 @@ class Engine:
         self.matcher.amend(sender, order, quantity, price)
         self.matcher.finish(order.side.book)
 
-    def cancel_all(self, owner: Owner, instrument: i64 = ANY_INSTRUMENT) -> None:
+    def cancel_all(
+        self, owner: Owner, instrument: i64 = ANY_INSTRUMENT, sender: Owner | None = None
+    ) -> None:
         orders = owner.orders()
         if instrument != ANY_INSTRUMENT:
             orders = [order for order in orders if order.position.instrument == instrument]
-        self._end_all(orders, _ON_REQUEST)
+        self._end_all(orders, _ON_REQUEST, sender)
 
     def disconnect(self, owner: Owner, spared: list[int] | None = None) -> None:
         """Drop an account's orders, but for those that came through the `spared` connections."""
@@ -205,7 +207,7 @@ class Engine:
             check_partner(partner, terms.oco, command)
         return extras
 
-    def _end_all(self, orders: list[Order], reason: i64) -> None:
+    def _end_all(self, orders: list[Order], reason: i64, sender: Owner | None = None) -> None:
         """End these orders in one command. Two halves of a pair among them end for that reason."""
         linked = {order.id for order in orders if order.partner() is not None}
         last: Book | None = None
@@ -214,7 +216,7 @@ class Engine:
             if partner is not None and partner.id in linked:
                 order.unlink()
             if reason == _ON_REQUEST:
-                self.matcher.cancel(order.owner, order)
+                self.matcher.cancel(sender or order.owner, order)
             else:
                 self.matcher.drop(order, reason)
             if order.side.book is not last:

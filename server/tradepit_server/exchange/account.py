@@ -5,6 +5,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
+from tradepit_protocol.commands import ANY_INSTRUMENT
 from tradepit_server.engine.owner import Owner
 from tradepit_server.exchange.encoding import RecordWriter
 from tradepit_server.marketdata.output import Outbox
@@ -22,6 +23,7 @@ class Account(Owner):
         super().__init__(name)
         self.reports: i64 = 0  # how many it has ever had
         self.cancel_on_disconnect: i64 = 0  # how many of its connections asked for that
+        self.suspended = False
         self.logins: i64 = 0  # its connections to this server
         self.outboxes: Final[list[Outbox]] = []  # those of them that get its reports live
         self.only_outbox: Outbox | None = None  # the usual case, which needs no loop
@@ -30,6 +32,12 @@ class Account(Owner):
         self.page: Final = RecordWriter(kept_bytes=4096)
         self.page_first: i64 = 0
         self.page_time_us: i64 = -1
+
+    def has_orders_in(self, instrument: i64) -> bool:
+        if instrument == ANY_INSTRUMENT:
+            return self.open_orders > 0
+        position = self.positions.get(instrument)
+        return position is not None and position.buying + position.selling > 0
 
     def attach(self, outbox: Outbox) -> None:
         self.outboxes.append(outbox)

@@ -36,7 +36,7 @@ def apply_config(exchange: Exchange, config: Config, takeover: bool) -> None:
 
 
 def _drop_orders_of_former_traders(exchange: Exchange, config: Config) -> None:
-    traders = {account.name.lower() for account in config.account if account.role != "viewer"}
+    traders = {account.key() for account in config.account if account.role != "viewer"}
     for name, account in sorted(exchange.accounts.items()):
         if name not in traders and account.open_orders:
             log.warning(

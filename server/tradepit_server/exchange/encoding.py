@@ -84,8 +84,9 @@ class RecordWriter:
         self.out.append(u8(folded))
 
     def text(self, text: str) -> None:
-        self.number(len(text))
-        self.out.write(text.encode("ascii"))
+        encoded = text.encode()
+        self.number(len(encoded))
+        self.out.write(encoded)
 
     def instrument(self, instrument: Instrument) -> None:
         self.text(instrument.symbol)
@@ -178,9 +179,10 @@ class RecordReader:
         size = self.within(0, len(self._records) - self._at)
         text = self._records[self._at : self._at + size]
         self._at += size
-        if not text.isascii():
-            raise BadRecord("a name is not ASCII")
-        return text.decode()
+        try:
+            return text.decode()
+        except UnicodeDecodeError:
+            raise BadRecord("a name is not UTF-8") from None
 
     def instrument(self) -> Instrument:
         return Instrument(self.text(), self.number(), self.number(), self.text(), self.number())

@@ -53,13 +53,14 @@ class Exchange:
         self.publisher: Final = publisher
         self.reporter: Final = reporter
         self.engine: Final = Engine(reporter, salt, budget)
-        self.accounts: dict[str, Account] = {}  # by name in lower case
+        self.accounts: dict[str, Account] = {}  # by `account_key`
         self.histories = Histories()
         self.logins_required = False  # whether it was last served with accounts
         self.read_only: Rejected | None = None  # the answer to any change, while there may be none
         self.recording = False  # off during a replay, and where no journal would keep the records
         self.record: Final = RecordWriter()
         self.now_us: i64 = 0  # when this batch began
+        self.admin = ""  # who gave the request in hand, if it needs that role
         self._time_set = False
         self._recorded_sender: i64 = 0
 

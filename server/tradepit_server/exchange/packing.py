@@ -35,6 +35,10 @@ from tradepit_server.marketdata.tape import Candle, Tape
 _WAITING: Final = 64
 _TRADED: Final = 256
 
+# An owner's flags.
+_LEFT: Final = 1
+_SUSPENDED: Final = 2
+
 
 def pack_books(exchange: Exchange) -> bytes:
     write = RecordWriter()
@@ -118,7 +122,7 @@ def unpack_owners(exchange: Exchange, packed: bytes) -> None:
 def _pack_owner(write: RecordWriter, owner: Account) -> None:
     write.number(owner.id)
     write.text(owner.name)
-    write.number(1 if owner.left else 0)
+    write.number(i64(owner.left) * _LEFT | i64(owner.suspended) * _SUSPENDED)
     write.total(owner.highest_ref)
     write.pair(owner.reports, owner.cancel_on_disconnect)
     write.number(len(owner.positions))
@@ -135,7 +139,8 @@ def _unpack_owner(read: RecordReader, exchange: Exchange) -> Owner:
         raise BadRecord(f"owner {owner_id} is stored twice")
     owner.id = owner_id
     exchange.engine.open_orders.owners[owner_id] = owner
-    owner.left = read.number() != 0
+    flags = read.number()
+    owner.left, owner.suspended = flags & _LEFT != 0, flags & _SUSPENDED != 0
     owner.highest_ref = read.total()
     owner.reports, owner.cancel_on_disconnect = read.number(), read.number()
     for _ in range(read.number()):

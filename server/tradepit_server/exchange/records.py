@@ -21,6 +21,8 @@ from tradepit_server.exchange.exchange import Exchange
 Values = ParamSpec("Values")
 Change = Callable[Concatenate[Exchange, Values], None]
 
+ADMIN = 40  # this kind of record names the admin who gave the next one
+
 _LATEST_US = 2**57  # in the year 6536
 
 
@@ -84,8 +86,9 @@ NUMBERS = Field(
     lambda numbers, _: " ".join(map(str, numbers)),
 )
 
-# The exchange records these two by itself.
+# The exchange records these by itself.
 _KINDS = {
+    ADMIN: Kind("ADMIN,{}", (TEXT,), False, lambda exchange, name: None),
     encoding.TIME: Kind("@,{}", (TIME,), False, Exchange.advance),
     encoding.JOIN: Kind(
         "JOIN,{}",
@@ -115,6 +118,9 @@ def recorded(
                 exchange.note_sender(values[0])
             kind.run(exchange, *values)
             if exchange.recording:
+                if exchange.admin:
+                    exchange.record.number(ADMIN)
+                    exchange.record.text(exchange.admin)
                 exchange.record.number(number)
                 for field, value in zip(fields, values[has_sender:], strict=True):
                     field.write(exchange.record, value)
@@ -209,3 +215,19 @@ def reset_clock(exchange: Exchange, now_us: int) -> None:
     exchange.engine.reset_clock(now_us)
     for channel in exchange.publisher.channels:
         channel.tape.forget_candles_after(now_us)
+
+
+@recorded(41, "SUSPEND", has_sender=True)
+def suspend(exchange: Exchange, account: Account) -> None:
+    account.suspended = True
+    exchange.engine.drop_all(account)
+
+
+@recorded(42, "UNSUSPEND", has_sender=True)
+def unsuspend(exchange: Exchange, account: Account) -> None:
+    account.suspended = False
+
+
+@recorded(43, "C,ALL{},account={}", ANY_BOOK, TEXT, has_sender=True)
+def cancel_all_of(exchange: Exchange, admin: Account, instrument: int, name: str) -> None:
+    exchange.engine.cancel_all(exchange.account(name), instrument, admin)

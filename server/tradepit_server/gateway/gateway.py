@@ -16,6 +16,7 @@ from tradepit_protocol.parser import Parser
 from tradepit_server.config import Config
 from tradepit_server.exchange.archive import Archive
 from tradepit_server.exchange.exchange import Batch, Exchange
+from tradepit_server.gateway.accounts import Accounts
 from tradepit_server.gateway.limits import Permissions
 from tradepit_server.gateway.logins import CheckSecret, Logins
 from tradepit_server.gateway.order_entry import OrderEntry
@@ -68,7 +69,12 @@ class Gateway:
             wake,
         )
         requests = Requests(
-            exchange, config.limits, self.sessions, self._subscriptions, self.logins
+            exchange,
+            config.limits,
+            self.sessions,
+            self._subscriptions,
+            self.logins,
+            Accounts(exchange, self.permissions),
         )
         self.scheduler = Scheduler(
             exchange, self._queue, self._order_entry, requests.answer, self.end
@@ -145,6 +151,25 @@ class Gateway:
             if not session.account.guest:
                 session.move(HANG_UP)
                 self.end(session)
+
+    def reconfigure(self, config: Config) -> None:
+        """Inside a batch, go over to a config's accounts, and end the sessions that it bars."""
+        permissions, was_open = self.permissions, self.permissions.open
+        hashes = {name: account.secret_hash for name, account in permissions.configured.items()}
+        permissions.use(config.account)
+        self._order_entry.max_open_orders = config.limits.max_open_orders
+        locked_out: list[Session] = []
+        for session in self.sessions:
+            name = session.account.name
+            session.role, session.limits = permissions.role_of(name), permissions.limits.get(name)
+            if was_open != permissions.open or hashes.get(name, "") != permissions.hash_of(name):
+                locked_out.append(session)
+        for session in locked_out:  # first, so that all of an account's connections get each D
+            session.move(HANG_UP)
+            self.logins.leave(session)
+        for session in locked_out:
+            session.outbox.say("# the exchange's accounts have changed; log in again")
+            self.end(session)
 
     def turn_away(self, last_line: bytes) -> None:
         """End every session without touching the exchange, which no longer counts."""

@@ -66,7 +66,10 @@ PING is answered once all that your earlier commands caused has been sent.""",
   AUCTION symbol               collect orders without trading
   OPEN symbol                  uncross at one price, then trade
   MATCH symbol                 match a batch instrument now
-  LIST symbol [key=value...]   add an instrument""",
+  LIST symbol [key=value...]   add an instrument
+  ACCOUNTS                     each account, its role and its open orders
+  SUSPEND name                 drop its orders; take none until UNSUSPEND
+  ORDERS account=name          another's; also POSITIONS and cancel all""",
 }
 
 

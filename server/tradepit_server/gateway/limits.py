@@ -37,11 +37,27 @@ class Permissions:
     """With no accounts in the config the exchange is open, and everybody is an admin."""
 
     def __init__(self, accounts: list[AccountConfig]) -> None:
-        self.roles = {account.name.lower(): ROLE_NAMES.index(account.role) for account in accounts}
+        self.configured: dict[str, AccountConfig] = {}
+        self.roles: dict[str, int] = {}
+        self.limits: dict[str, RiskLimits] = {}
+        self.open = True
+        self.use(accounts)
+
+    def use(self, accounts: list[AccountConfig]) -> None:
+        """An account that has not changed keeps what is left of its rate limit."""
+        configured = {account.key(): account for account in accounts}
+        self.roles = {name: ROLE_NAMES.index(one.role) for name, one in configured.items()}
         self.limits = {
-            account.name.lower(): RiskLimits(account) for account in accounts if account.limited()
+            name: self.limits[name] if one == self.configured.get(name) else RiskLimits(one)
+            for name, one in configured.items()
+            if one.limited()
         }
+        self.configured = configured
         self.open = len(accounts) == 0
+
+    def hash_of(self, name: str) -> str:
+        account = self.configured.get(name)
+        return "" if account is None else account.secret_hash
 
     def role_of(self, name: str) -> i64:
         return ADMIN if self.open else self.roles.get(name, NOBODY)

@@ -4,22 +4,25 @@ A login takes several batches: its secret is checked elsewhere, and its missed r
 piece at a time. Only when it has caught up does it get reports live, so it sees no gap or repeat.
 """
 
+import logging
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.instruments import NAME_RULE, is_name
+from tradepit_protocol.names import ACCOUNT_NAME_RULE, account_key
 from tradepit_protocol.times import read_duration
 from tradepit_server.config import Limits
 from tradepit_server.exchange import records
 from tradepit_server.exchange.archive import Archive
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.exchange.pages import resend
-from tradepit_server.gateway.limits import TRADER, Permissions, require_role
+from tradepit_server.gateway.limits import NOBODY, TRADER, Permissions, require_role
 from tradepit_server.gateway.session import HANG_UP, LOGIN_BEGINS, LOGIN_ENDS, Session, TurnQueue
 from tradepit_server.marketdata.subscriptions import Subscriptions
+
+log = logging.getLogger("tradepit")
 
 # Takes a name, a secret, the peer's address, and whom to tell later whether they match.
 # It may return a way to withdraw the question.
@@ -35,6 +38,7 @@ _USAGE = "write LOGIN,name[,secret][,from=N[,history=H]][,cancel-on-disconnect[=
 class Login:
     session: Session
     name: str
+    secret_hash: str  # what its secret is checked against
     first: int = 0  # the next report to send again; 0 without from=
     history: str = ""
     cancel_on_disconnect: bool = False
@@ -75,7 +79,7 @@ class Logins:
         if not session.account.guest:
             raise Rejected("not-allowed", "you are logged in; open a new connection for that")
         name, secret, options = _split(words, not self._permissions.open)
-        login = _read_options(Login(session, name), options)
+        login = _read_options(Login(session, name, self._permissions.hash_of(name)), options)
 
         def decided(verdict: bool) -> None:
             login.verdict = verdict
@@ -145,7 +149,11 @@ class Logins:
 
     def _check(self, login: Login) -> None:
         session, accounts = login.session, self._exchange.accounts
-        if not login.verdict:
+        # A reload may have removed the account or changed its secret during the check.
+        known = self._permissions.role_of(login.name) != NOBODY
+        if not (
+            login.verdict and known and login.secret_hash == self._permissions.hash_of(login.name)
+        ):
             session.failed_logins += 1
             if session.failed_logins > FORGIVEN_FAILURES:
                 session.move(HANG_UP)
@@ -192,6 +200,7 @@ class Logins:
         session.resumed = login.first > 0
         account.logins += 1
         login.answered = True
+        log.info("%s logged in from %s", login.name, session.endpoint.address() or "this process")
         next_report, next_ref = account.reports + 1, max(account.highest_ref + 1, 1)
         history = self._exchange.histories.current
         session.reply([f"OK,next-report={next_report},next-ref={next_ref},history={history}"])
@@ -224,12 +233,12 @@ class Logins:
 
 def _split(words: list[str], needs_secret: bool) -> tuple[str, str, list[str]]:
     """The name, the secret and the options. No reject quotes them: any could be the secret."""
-    if not words or not is_name(words[0]):
-        raise Rejected("bad-login", f"{_USAGE}; a name is {NAME_RULE}")
-    name, *rest = words
+    name, rest = account_key(words[0]) if words else "", words[1:]
+    if not name:
+        raise Rejected("bad-login", f"{_USAGE}; a name is {ACCOUNT_NAME_RULE}")
     if rest and (needs_secret or _key(rest[0]) not in ("from", "history", "cancel-on-disconnect")):
-        return name.lower(), rest[0], rest[1:]
-    return name.lower(), "", rest
+        return name, rest[0], rest[1:]
+    return name, "", rest
 
 
 def _key(option: str) -> str:

@@ -1,13 +1,13 @@
 # Compiled by mypyc.
 """Takes a session's orders, cancels and amends, if its role and its limits allow them."""
 
+import logging
 from typing import Final, final
 
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import (
     AMEND,
-    ANY_INSTRUMENT,
     CANCEL,
     CANCEL_ALL,
     FOK,
@@ -27,6 +27,8 @@ from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.gateway.limits import ADMIN, TRADER, Permissions, require_role
 from tradepit_server.gateway.session import Session
 
+log = logging.getLogger("tradepit")
+
 _NOT_OPEN: Final = b"no such open order"
 _NOT_A_REF: Final = b"no open order has that ref; for that exchange id say "
 _UNKNOWN_ORDER: Final = b"unknown-order,no such open order; ORDERS lists yours"
@@ -39,7 +41,7 @@ class OrderEntry:
         self._exchange: Final = exchange
         self._engine: Final = exchange.engine
         self._permissions = permissions
-        self._max_open_orders = max_open_orders
+        self.max_open_orders = max_open_orders
 
     def take(self, session: Session, command: Command) -> None:
         if session.marked or command.note is not None:
@@ -74,7 +76,12 @@ class OrderEntry:
 
     def _run(self, session: Session, command: Command) -> None:
         if command.kind == ORDER:
-            if session.limits is not None or command.terms is not None or self._room() <= 0:
+            if (
+                session.limits is not None
+                or command.terms is not None
+                or self._room() <= 0
+                or session.account.suspended
+            ):
                 self._check_limits(session, command)
             self._exchange.submit(session.account, command)
         elif command.kind == CANCEL:
@@ -87,6 +94,8 @@ class OrderEntry:
     def _cancel(self, session: Session, command: Command) -> None:
         order = self._find(session, command)
         if order is not None:
+            if command.by_id:
+                self._log_if_anothers(session, "cancelled", order)
             self._exchange.cancel(session.account, order)
             return
         text = _NOT_OPEN
@@ -118,6 +127,18 @@ class OrderEntry:
         self._exchange.amend(
             session.account, order, command.quantity, command.price, command.expected
         )
+        if command.by_id:
+            self._log_if_anothers(session, "amended", order)
+
+    def _log_if_anothers(self, session: Session, verb: str, order: Order) -> None:
+        if order.owner is not session.account and not self._permissions.open:
+            log.info(
+                "%s %s order %d of %s",
+                session.account.name,
+                verb,
+                order.id,
+                order.owner.name or "a guest",
+            )
 
     def _meant_an_id(self, session: Session, command: Command) -> bool:
         return not command.by_id and self._by_id(session, command.ref) is not None
@@ -139,17 +160,14 @@ class OrderEntry:
         """The rate limit must never keep anybody from taking an order back."""
         if command.kind == CANCEL:
             return self._find(session, command) is not None
-        if command.kind != CANCEL_ALL:
-            return False
-        if command.instrument == ANY_INSTRUMENT:
-            return session.account.open_orders > 0
-        position = session.account.positions.get(command.instrument)
-        return position is not None and position.buying + position.selling > 0
+        return command.kind == CANCEL_ALL and session.account.has_orders_in(command.instrument)
 
     def _check_limits(self, session: Session, command: Command) -> None:
         account, limits, terms = session.account, session.limits, command.terms
         if not account.guest and NO_REF < command.ref <= account.highest_ref:
             return  # an order that is sent again must hear `duplicate-ref`, and not of a limit
+        if account.suspended:
+            raise Rejected("not-allowed", "your account is suspended; an admin can lift that")
         if _may_stay_open(command):
             if limits is not None:
                 limits.check_open_orders(account)
@@ -174,14 +192,14 @@ class OrderEntry:
 
     def _room(self) -> i64:
         open_orders = self._engine.open_orders
-        return self._max_open_orders - open_orders.count() - open_orders.slices
+        return self.max_open_orders - open_orders.count() - open_orders.slices
 
     def _check_room(self, wanted: i64) -> None:
         """Slices count, because one order could trade them all, and a command is never split."""
         if wanted > max(0, self._room()):
             raise Rejected(
                 "too-large",
-                f"the exchange holds {self._max_open_orders} open orders, "
+                f"the exchange holds {self.max_open_orders} open orders, "
                 "and each slice of an iceberg is one; cancel some",
             )
 

@@ -7,6 +7,7 @@ from tradepit_server.config import Limits
 from tradepit_server.engine.auction import indicative_price
 from tradepit_server.engine.book import Book, Side
 from tradepit_server.exchange.exchange import Exchange
+from tradepit_server.gateway.accounts import Accounts
 from tradepit_server.gateway.arguments import (
     DEFAULT_DEPTH,
     expect_none,
@@ -18,10 +19,13 @@ from tradepit_server.marketdata.views import write_book, write_open_orders
 
 
 class Queries:
-    def __init__(self, exchange: Exchange, limits: Limits, sessions: set[Session]) -> None:
+    def __init__(
+        self, exchange: Exchange, limits: Limits, sessions: set[Session], accounts: Accounts
+    ) -> None:
         self._engine = exchange.engine
         self._limits = limits
         self._sessions = sessions
+        self._accounts = accounts
 
     def book(self, session: Session, words: list[str]) -> None:
         book, depth = self._book_and_depth(words, "BOOK[,N][,symbol]")
@@ -33,17 +37,17 @@ class Queries:
         session.reply([title, *_ladder(book, depth), "OK"])
 
     def orders(self, session: Session, words: list[str]) -> None:
-        expect_none(words, "ORDERS alone")
+        account = self._accounts.meant(session, words, "ORDERS")
         limit = self._limits.max_listing
-        if session.account.open_orders > limit:
+        if account.open_orders > limit:
             raise Rejected("too-large", f"ORDERS lists at most {limit}; C,ALL cancels them all")
-        write_open_orders(session.answer(), session.account.orders())
+        write_open_orders(session.answer(), account.orders())
         session.outbox.say("OK")
 
     def positions(self, session: Session, words: list[str]) -> None:
-        expect_none(words, "POSITIONS alone")
+        account = self._accounts.meant(session, words, "POSITIONS")
         lines = []
-        for index, position in sorted(session.account.positions.items()):
+        for index, position in sorted(account.positions.items()):
             if position.traded:
                 instrument = self._engine.books[index].instrument
                 decimals = instrument.quantity_decimals

@@ -1,5 +1,6 @@
 """The commands that are not about orders: who may send each, and what answers it."""
 
+import logging
 from collections.abc import Callable
 from functools import partial
 
@@ -7,6 +8,7 @@ from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import AUCTION, HALTED, OPEN
 from tradepit_server.config import Limits
 from tradepit_server.exchange.exchange import Exchange
+from tradepit_server.gateway.accounts import Accounts
 from tradepit_server.gateway.admin import Admin
 from tradepit_server.gateway.arguments import expect_none
 from tradepit_server.gateway.help import help_lines
@@ -17,6 +19,9 @@ from tradepit_server.gateway.session import HANG_UP, Session
 from tradepit_server.gateway.subscribing import Subscribing
 from tradepit_server.marketdata.subscriptions import Subscriptions
 
+log = logging.getLogger("tradepit")
+
+_ADMIN_QUERIES = ("ACCOUNTS", "RANKING", "HOUSE")  # the other requests of that role are logged
 _WORD_FORMS = ("BUY", "SELL", "LIMIT", "MARKET", "STOP", "AMEND")
 
 
@@ -28,8 +33,9 @@ class Requests:
         sessions: set[Session],
         subscriptions: Subscriptions,
         logins: Logins,
+        accounts: Accounts,
     ) -> None:
-        queries, admin = Queries(exchange, limits, sessions), Admin(exchange, limits)
+        queries, admin = Queries(exchange, limits, sessions, accounts), Admin(exchange, limits)
         subscribing = Subscribing(exchange, limits, subscriptions)
         self._exchange = exchange
         self._handlers: dict[str, tuple[int, Callable[[Session, list[str]], None]]] = {
@@ -48,6 +54,10 @@ class Requests:
             "STATS": (VIEWER, queries.stats),
             "SUB": (VIEWER, subscribing.subscribe),
             "UNSUB": (VIEWER, subscribing.unsubscribe),
+            "ACCOUNTS": (ADMIN, accounts.list_all),
+            "SUSPEND": (ADMIN, accounts.suspend),
+            "UNSUSPEND": (ADMIN, accounts.unsuspend),
+            "C,ALL": (ADMIN, accounts.cancel_all),  # with account=
             "HALT": (ADMIN, partial(admin.set_phase, HALTED)),
             "AUCTION": (ADMIN, partial(admin.set_phase, AUCTION)),
             "OPEN": (ADMIN, partial(admin.set_phase, OPEN)),
@@ -59,10 +69,18 @@ class Requests:
         name = words[0].upper() if words[0].isascii() else ""
         role, handler = self._handlers.get(name) or (VIEWER, partial(_unknown, name))
         require_role(session.role, role)
-        if role != NOBODY and session.limits is not None:
+        if role != NOBODY and session.limits is not None and name != "C,ALL":  # that counts itself
             session.limits.spend_command(self._exchange.now_us)
         self._exchange.publisher.catch_up()  # so that any answer is a barrier
-        handler(session, words[1:])
+        if role != ADMIN or name in _ADMIN_QUERIES:
+            handler(session, words[1:])
+            return
+        self._exchange.admin = admin = session.account.name or f"guest:{session.account.id}"
+        try:
+            handler(session, words[1:])
+        finally:
+            self._exchange.admin = ""
+        log.info("%s sent %s", admin, ",".join([name, *filter(None, words[1:])]))
 
 
 def _unknown(name: str, session: Session, words: list[str]) -> None:

@@ -23,7 +23,7 @@ from tradepit_server.exchange.encoding import (
     BadRecord,
     RecordReader,
 )
-from tradepit_server.exchange.records import kind_of
+from tradepit_server.exchange.records import ADMIN, kind_of
 from tradepit_server.marketdata.tape import TapeEntry
 from tradepit_server.storage.files.archive_file import ArchiveFile
 from tradepit_server.storage.files.folder import Folder
@@ -80,7 +80,7 @@ class _Describer:
         self._names = names
 
     def lines(self, read: RecordReader) -> Iterator[str]:
-        sender = ""
+        sender = admin = ""
         while not read.done():
             number = read.number()
             if number == SENDER:
@@ -88,13 +88,19 @@ class _Describer:
                 sender = self._names.get(owner_id) or f"guest:{owner_id}"
             elif number == JOIN:
                 self._join(read.text())
+            elif number == ADMIN:
+                admin = read.text()
             elif number in (ORDER, CANCEL, AMEND):
                 yield f"{sender} {self._command(number, read)}"
             else:
                 kind = kind_of(number)
                 values = kind.read(read, self._instruments)
                 self._note_listing(values)
-                yield f"{sender if kind.has_sender else '-'} {kind.show(values, self._instruments)}"
+                text = kind.show(values, self._instruments)
+                if admin and kind.has_sender and sender != admin:
+                    text += f",account={sender}"
+                yield f"{admin or (sender if kind.has_sender else '-')} {text}"
+                admin = ""
 
     def _join(self, name: str) -> None:
         if self.last_owner_id is not None:
