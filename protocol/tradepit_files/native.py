@@ -12,6 +12,7 @@ from tradepit_protocol.fields import Fields
 from tradepit_protocol.grammar import read_comma_form
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.reports import write_cancelled, write_trade
+from tradepit_protocol.tidy import NOT_TIDY, read_tidy
 
 
 @final
@@ -26,6 +27,15 @@ class NativeFormat(Format):
         super().__init__(normalise)
         self._instrument_for = instrument_for
         self.add_instrument(instrument_for(""))
+
+    def read(self) -> bool:
+        if self.try_clean and self.line >= self.heading_lines:
+            end = read_tidy(self.fields.data, self._next, self.command, self.instruments)
+            if end != NOT_TIDY:
+                self.line += 1
+                self._next = end
+                return True
+        return self.read_row()
 
     def parse(self, fields: Fields) -> bool:
         start = fields.at

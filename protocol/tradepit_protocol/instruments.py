@@ -11,6 +11,7 @@ from tradepit_protocol.numbers import MAX_DECIMALS
 DEFAULT_SYMBOL: Final = "APPLES"
 NAME_RULE: Final = "a letter and then up to 31 letters or digits or /._-"
 MAX_BATCH_INTERVAL_MS: Final = 86_400_000
+RECENT_SLOTS: Final = 1024
 
 # An instrument's phases. The journal stores these values, so they never change.
 OPEN: Final = 0
@@ -50,6 +51,7 @@ class Instrument:
         self.batch = matching == "batch"
         self.batch_interval_ms: i64 = batch_interval_ms
         self.index: i64 = 0  # its place in the list, once listed
+        self.key: i64 = 0  # by which tidy.py knows its symbol again
 
     def settings(self) -> str:
         """As LIST takes them and SYMBOLS shows them."""
@@ -113,18 +115,19 @@ class Instruments:
 
     def __init__(self) -> None:
         self.listed: Final[list[Instrument]] = []
-        self._by_symbol: dict[bytes, Instrument] = {}
+        self.by_symbol: Final[dict[bytes, Instrument]] = {}
+        self.recent: Final[list[Instrument | None]] = [None] * RECENT_SLOTS  # tidy.py's cache
 
     def add(self, instrument: Instrument) -> None:
-        if instrument.encoded_symbol in self._by_symbol:
+        if instrument.encoded_symbol in self.by_symbol:
             raise Rejected("not-allowed", f"{instrument.symbol} is listed already")
         instrument.index = len(self.listed)
         self.listed.append(instrument)
-        self._by_symbol[instrument.encoded_symbol] = instrument
+        self.by_symbol[instrument.encoded_symbol] = instrument
 
     def find(self, symbol: bytes) -> Instrument | None:
-        instrument = self._by_symbol.get(symbol)
-        return instrument if instrument is not None else self._by_symbol.get(symbol.upper())
+        instrument = self.by_symbol.get(symbol)
+        return instrument if instrument is not None else self.by_symbol.get(symbol.upper())
 
     def named(self, symbol: str) -> Instrument:
         if not is_name(symbol):

@@ -11,6 +11,7 @@ from tradepit_protocol.fields import Fields
 from tradepit_protocol.grammar import read_comma_form, read_word_form
 from tradepit_protocol.instruments import Instruments
 from tradepit_protocol.lines import MAX_LINE_BYTES, Lines
+from tradepit_protocol.tidy import NOT_TIDY, read_tidy
 
 _BYTE_ORDER_MARK: Final = b"\xef\xbb\xbf"
 _NO_FIELDS: Final = Fields(b"")
@@ -43,6 +44,19 @@ class Parser:
 
         A bad line raises Rejected, and the next call goes on behind it.
         """
+        end = read_tidy(self._fields.data, self._next, self.command, self.instruments)
+        if end == NOT_TIDY:
+            return self._read_any()
+        self.line += 1
+        self._start, self._next = self._next, end
+        return True
+
+    def unread(self) -> None:
+        """Go back, so that the line just read or rejected is read again."""
+        self._next = self._start
+        self.line -= 1
+
+    def _read_any(self) -> bool:
         while self._next < self._fields.size or self._load():
             fields = self._fields
             self.line += 1
@@ -59,11 +73,6 @@ class Parser:
             if self._read_loose(self._cut_line()):
                 return True
         return False
-
-    def unread(self) -> None:
-        """Go back, so that the line just read or rejected is read again."""
-        self._next = self._start
-        self.line -= 1
 
     def _load(self) -> bool:
         self._fields = Fields(self._lines.take()) if self._lines.size > 0 else _NO_FIELDS
@@ -83,7 +92,7 @@ class Parser:
         return data[self._start : end]
 
     def _read_loose(self, line: bytes) -> bool:
-        """Any line but a tidy O, C or M. False if it is blank or a comment."""
+        """Any line but an O, C or M with commas. False if it is blank or a comment."""
         line = line.removeprefix(_BYTE_ORDER_MARK).strip()
         if not line or line.startswith(b"#"):
             return False

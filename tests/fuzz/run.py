@@ -1,6 +1,6 @@
 """Fuzzes one of our parsers. It needs atheris, and sees only into code that is not compiled.
 
-python -m tests.fuzz.run lines|files|records FOLDER [SECONDS]
+python -m tests.fuzz.run lines|tidy|files|records FOLDER [SECONDS]
 
 FOLDER keeps the corpus. The first input that fails in each place is kept in FOLDER/findings.
 """

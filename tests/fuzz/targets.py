@@ -11,6 +11,8 @@ import msgspec
 from tests.formats.samples import ROWS, SAVED_FORMS
 from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.keep import DAY, files_in
+from tests.protocol.parsing import check_tidy, tidy_instruments
+from tests.protocol.test_tidy import TIDY
 from tests.reference import config_text
 from tests.server.rig import Rig
 from tradepit_server.cli.main import main
@@ -60,6 +62,16 @@ def lines_seeds():
     texts = ["\n".join(day[3:]), "\n\0".join(_FEEDS.split() + day), "\n".join(_QUERIES.split())]
     texts += [(_ROOT / "examples" / name).read_text() for name in ("input.txt", "words.txt")]
     return [text.encode() + b"\n" for text in texts]
+
+
+def tidy(data):
+    instruments = tidy_instruments()
+    for line in data.split(b"\n"):
+        check_tidy(line, instruments)
+
+
+def tidy_seeds():
+    return [*TIDY, b"\n".join(TIDY)]
 
 
 def files(data):
@@ -125,6 +137,7 @@ def records_seeds():
 
 TARGETS = {
     "lines": (lines, lines_seeds),
+    "tidy": (tidy, tidy_seeds),
     "files": (files, files_seeds),
     "records": (records, records_seeds),
 }

@@ -2,8 +2,11 @@
 
 from tradepit_protocol import commands
 from tradepit_protocol.errors import Rejected
+from tradepit_protocol.fields import Fields
+from tradepit_protocol.grammar import read_comma_form
 from tradepit_protocol.instruments import Instrument, Instruments
 from tradepit_protocol.parser import Parser
+from tradepit_protocol.tidy import NOT_TIDY, ROOM, read_tidy
 
 TERMS = ("stop", "trail", "show", "expire_at_us", "expire_in_us", "stp", "oco")
 
@@ -63,3 +66,25 @@ def parse(line):
     """One line's command, or the code of its reject."""
     [(_, result)] = parse_chunks([line.encode() + b"\n"])
     return result.partition(":")[0] if isinstance(result, str) else result
+
+
+def tidy_instruments():
+    """Symbols of every length around a word's, and some that differ only behind it."""
+    instruments = new_parser().instruments
+    for symbol in ("A", "BTC/USD", "BTC/USDT", "BTC/USDT.P", "BTC/USDT.Q", "Z" * 32):
+        instruments.add(Instrument(symbol))
+    return instruments
+
+
+def check_tidy(line, instruments):
+    """Whether the quick reader takes the line. If it does, the grammar must read the same."""
+    data = line + b"\n" * (ROOM + 1 - min(len(line), ROOM))
+    quick, full, fields = commands.Command(), commands.Command(), Fields(data)
+    end = read_tidy(data, 0, quick, instruments)
+    if end == NOT_TIDY:
+        return False
+    assert read_comma_form(fields, full, instruments)
+    assert end == fields.at + 1
+    names = [name for name in dir(full) if name[0] != "_" and not callable(getattr(full, name))]
+    assert [getattr(quick, name) for name in names] == [getattr(full, name) for name in names]
+    return True
