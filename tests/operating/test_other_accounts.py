@@ -45,7 +45,7 @@ def test_an_admin_sees_and_cancels_what_another_has(rig):
     assert tell(teacher, "positions Account=josé") == "POSITION,APPLES,2,-18 | OK"
     assert tell(teacher, "ORDERS,account=ann", "C,ALL,account=ann") == "OK | OK"
     assert tell(teacher, "C,ALL,PEARS,account=José") == "X,4 | OK"
-    assert tell(teacher, "MARK", "cancel all account=josé") == "OK | =,9 | X,1 | X,2 | X,3 | OK"
+    assert tell(teacher, "MARK", "cancel all account=josé") == "OK | =,10 | X,1 | X,2 | X,3 | OK"
     assert tell(jose) == "X,4 | X,1 | X,2 | X,3"
 
 
