@@ -5,17 +5,32 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
+from benchmarks import builds
 from benchmarks.chart import draw
 from benchmarks.harness import Bench, processor
 from tradepit_protocol import build
 
-SECTIONS = ["files", "sockets", "latency", "crowds", "memory", "growth", "cluster"]
+SECTIONS = [
+    "traffic",
+    "instructions",
+    "install",
+    "files",
+    "sockets",
+    "latency",
+    "crowds",
+    "memory",
+    "growth",
+    "cluster",
+]
 
 
 def main():
     parser = argparse.ArgumentParser(prog="make bench ARGS=")
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=" ".join(SECTIONS))
-    parser.add_argument("--runs", type=int, default=5, help="each figure is their median")
+    parser.add_argument("--runs", type=int, default=5, help="of each contender")
+    parser.add_argument(
+        "--against", metavar="COMMIT", help="run it too, in traffic, instructions, install, latency"
+    )
     parser.add_argument("--chart", metavar="FILE", help="draw the throughputs, as SVG")
     args = parser.parse_args()
     if unknown := set(args.sections) - set(SECTIONS):
@@ -25,11 +40,12 @@ def main():
     if not build.COMPILED:
         sys.exit(build.slow_warning())
 
-    print(f"{processor()}, Python {platform.python_version()}, medians of {args.runs} runs\n")
+    against = args.against and builds.installed(args.against)
+    print(f"{processor()}, Python {platform.python_version()}, {args.runs} runs\n")
     print("| what | measured | ratio | target |\n| --- | --- | --- | --- |")
     Path("build").mkdir(exist_ok=True)  # not the system's temporary folder, which may be in memory
     with tempfile.TemporaryDirectory(dir="build") as folder:
-        bench = Bench(Path(folder).resolve(), args.runs)
+        bench = Bench(Path(folder).resolve(), args.runs, against)
         for section in args.sections or SECTIONS:
             import_module(f"benchmarks.{section}").measure(bench)
     if args.chart:

@@ -2,6 +2,7 @@
 
 import hashlib
 import lzma
+import random
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +15,7 @@ SHA256 = {
     "nasdaq-aapl": "0c5baf3e0874e8f69641cfadad505b59e83096bf41ca3ddcfe80d04a4ad2cf43",
     "bitstamp-btcusd": "de8e06480bb7510d137b542aebc4e26297c7f84126931e7c084fce0f0a0baac1",
 }
+SYMBOLS = ["AAPL", "MSFT", "AMZN", "GOOGL", "BRK.B", "BTC/USD", "ETH/USDT", "DOGE/USDT"]
 SHORT = ["nasdaq-aapl", "bitstamp-btcusd"]  # most of their time is Python's start
 
 
@@ -57,6 +59,18 @@ def repeated(flow, times):
 
 def generated(traders=1):
     return Flow([FlowMarket(Instrument())], traders=traders)
+
+
+def spread(data):
+    """Name one of SYMBOLS in each order, and make the refs rise, as an account's must."""
+    dice, refs, lines = random.Random(1), {}, []
+    for number, line in enumerate(data.splitlines(), 1):
+        kind, ref, *rest = line.split(b",")
+        if kind == b"O":
+            refs[ref] = b"%d" % number
+            rest.insert(1, dice.choice(SYMBOLS).encode())
+        lines.append(b",".join([kind, refs.get(ref, b"0"), *rest]) + b"\n")
+    return b"".join(lines)
 
 
 def split(data, parts):

@@ -11,17 +11,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from benchmarks import flows
+from benchmarks.builds import THIS_TREE
+from tests.first_release import COMMIT
 from tests.processes import ServerProcess
 
-TRADEPIT = str(Path(sys.executable).with_name("tradepit"))
+TRADEPIT = str(THIS_TREE.tradepit)
 CORES = sorted(os.sched_getaffinity(0))
 CLIENT_CORE, SERVER_CORE = CORES[0], CORES[-1]
 
 
 class Bench:
-    def __init__(self, folder, runs):
+    def __init__(self, folder, runs, against=None):
         self.folder = folder
         self.runs = runs
+        self.builds = [THIS_TREE, against] if against else [THIS_TREE]
         self.throughputs = {}  # lines a second, for the chart
         self._flows = {}
         self._names = 0
@@ -36,9 +39,19 @@ class Bench:
         return self.folder / str(self._names)
 
     def medians(self, *contenders):
-        """They take turns, so that a change in the machine's mood falls on all of them."""
+        return [_median(results) for results in self._interleaved(contenders)]
+
+    def best(self, *contenders):
+        """The mean of each one's two shortest times. Noise only ever adds to CPU time."""
+        return [statistics.mean(sorted(times)[:2]) for times in self._interleaved(contenders)]
+
+    def if_first_release(self, target):
+        return target if COMMIT.startswith(self.builds[-1].name) else None
+
+    def _interleaved(self, contenders):
+        """They take turns, so that a change in the machine's speed falls on all of them."""
         rounds = [[contender() for contender in contenders] for _ in range(self.runs)]
-        return [_median(results) for results in zip(*rounds, strict=True)]
+        return zip(*rounds, strict=True)
 
     def row(self, what, measured, ratio=None, at_least=None, at_most=None):
         target = ""
@@ -50,8 +63,8 @@ class Bench:
         print(f"| {what} | {measured} | {shown} | {target} |", flush=True)
 
     @contextmanager
-    def server(self, *flags, config=None):
-        server = ServerProcess(self.new_path(), *flags, config=config)
+    def server(self, *flags, **options):
+        server = ServerProcess(self.new_path(), *flags, **options)
         try:
             server.wait_until_listening()
             os.sched_setaffinity(server.process.pid, {SERVER_CORE})

@@ -17,9 +17,19 @@ from tradepit_tools.queries import connect_once
 def measure(bench):
     with bench.server() as server, program("echo") as echo, on_client_core():
         ours, theirs = bench.medians(*(partial(round_trip_us, to.port) for to in (server, echo)))
-        for name, us, echo_us, target in zip(("p50", "p99"), ours, theirs, (1.2, 1.5), strict=True):
+        for name, us, echo_us, target in zip(
+            ("p50", "p99"), ours, theirs, (1.15, 1.5), strict=True
+        ):
             measured = f"{us:.1f} µs; echo {echo_us:.1f} µs"
             bench.row(f"one order's round trip, {name}", measured, us / echo_us, at_most=target)
+
+        for build in bench.builds[1:]:
+            with bench.server(command=[build.tradepit]) as other:
+                (us, _), (echo_us, _) = bench.medians(
+                    *(partial(round_trip_us, to.port) for to in (other, echo))
+                )
+            measured = f"{us:.1f} µs; echo {echo_us:.1f} µs"
+            bench.row(f"the p50 of {build.name}", measured, us / echo_us)
 
         us, echo_us = bench.medians(
             partial(_loaded_p99_us, server.port, GUEST_ANSWERS),

@@ -33,7 +33,9 @@ def tradepit(*words, **options):
 class ServerProcess:
     """`tradepit serve` on a free port, without HTTP unless `--http-port` is among the flags."""
 
-    def __init__(self, folder, *flags, config=None, first_release=False, **options):
+    def __init__(
+        self, folder, *flags, config=None, first_release=False, command=TRADEPIT, **options
+    ):
         if first_release:
             options["env"] = first_release_environment(options.get("env"))
         flags = [str(flag) for flag in flags]
@@ -44,7 +46,7 @@ class ServerProcess:
         flags += [] if "--port" in flags else ["--port", "0"]
         flags += [] if "--http-port" in flags else ["--no-http"]
         self.process = subprocess.Popen(
-            [*TRADEPIT, "serve", *flags],
+            [*command, "serve", *flags],
             stdin=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
             text=True,

@@ -66,6 +66,7 @@ class Sequencer:
         self._loop = asyncio.get_running_loop()
         self._jobs: list[Job] = []
         self._asleep: asyncio.Future[None] | None = None
+        self._fault: Exception | None = None  # of a batch that ran outside the task
         self._alarm: asyncio.TimerHandle | None = None
         self._alarm_us = NEVER
         self._recovery: asyncio.Timeout | None = None
@@ -134,6 +135,8 @@ class Sequencer:
     async def _sleep(self) -> None:
         self._asleep = self._loop.create_future()
         await self._asleep
+        if self._fault is not None:
+            raise self._fault
 
     async def _run_jobs(self) -> None:
         """They are a batch of their own, so they see only what is durable."""
@@ -157,15 +160,35 @@ class Sequencer:
         if batch is not None:
             await self._journal.commit(batch)
             committed_s = time.perf_counter()
+        self._release(ran_s - began_s, committed_s - ran_s)
+
+    def _run_at_once(self) -> None:
+        """Run a batch in the sleeping task's place. To wake it takes longer than an order does."""
+        asleep, gateway = self._asleep, self.gateway
+        if asleep is None or asleep.done():
+            return
+        try:
+            began_s = time.perf_counter()
+            if (batch := gateway.serve(self._clock.now_us())) is not None:
+                self._journal.commit_at_once(batch)
+            self._release(time.perf_counter() - began_s, 0)
+        except Exception as error:  # it stops the server, as it would in the task
+            self._fault = error
+        if self._fault is not None or gateway.has_work():
+            self.wake()
+
+    def _release(self, batch_s: float, commit_s: float) -> None:
         self.gateway.release()
         if (due_us := self.gateway.timers.due_us()) < self._alarm_us:
             self._set_alarm(due_us)
         if self.observe is not None:
-            self.observe(ran_s - began_s, committed_s - ran_s)
+            self.observe(batch_s, commit_s)
 
     def _serve(self, exchange: Exchange) -> None:
         archive = self._journal.archive
         self.gateway = Gateway(exchange, self._config, archive, self._check_secret, self.wake)
+        if self._journal.commits_at_once:
+            self.gateway.hurry = self._run_at_once
         self.check_config()  # a standby, too, refuses a wrong config
         self.follow("")
 

@@ -9,12 +9,14 @@ from types import SimpleNamespace
 from tests.processes import PATIENCE_S, Peer
 from tests.server.helpers import vanish
 from tradepit_server.config import Config
+from tradepit_server.gateway.session import Endpoint
 from tradepit_server.net.listening import bind
 from tradepit_server.server import running
 from tradepit_server.storage.journal import NoJournal
 
 
 class SlowJournal(NoJournal):
+    commits_at_once = False
     keeps_records = True
 
     def __init__(self):
@@ -126,3 +128,24 @@ async def test_keepalive_notices_a_vanished_peer_in_about_a_minute():
             names = (socket.TCP_KEEPIDLE, socket.TCP_KEEPINTVL, socket.TCP_KEEPCNT)
             idle_s, interval_s, probes = (option(socket.IPPROTO_TCP, name) for name in names)
             assert idle_s + interval_s * probes == 60
+
+
+async def test_a_lone_client_is_answered_without_the_task_and_a_crowd_shares_a_batch():
+    async with running(NoJournal(2**20), Config()) as server:
+        gateway, batches = server.sequencer.gateway, []
+        sessions = [gateway.open(Endpoint()) for _ in range(100)]
+
+        def send(session):
+            session.parser.feed(b"buy 1 9\n")
+            gateway.lines_arrived(session)
+
+        send(sessions[0])
+        await let_the_loop_run()
+        server.sequencer.observe = lambda *_: batches.append(gateway.scheduler.commands)
+        send(sessions[0])
+        assert batches == [2]
+        for _ in range(2):
+            for session in sessions:
+                send(session)
+            await let_the_loop_run()
+        assert batches == [2, 3, 102, 202]

@@ -59,6 +59,7 @@ def get(site, path, headers=None, method="GET"):
 class SteeredJournal(NoJournal):
     """Holds up or refuses a commit when a test says so."""
 
+    commits_at_once = False
     keeps_records = True
 
     def __init__(self):

@@ -1,8 +1,9 @@
 # Compiled by mypyc.
 """Every session of one exchange, from its first line to its end.
 
-`attend`, `end_input`, `hang_up` and `unstall` are safe at any moment. All that reads or changes the
-exchange happens in `serve`, and its output waits for `release`.
+`attend`, `end_input`, `hang_up` and `unstall` are safe at any moment, and `lines_arrived` outside a
+batch. All that reads or changes the exchange happens in `serve`, and its output waits for
+`release`.
 """
 
 from collections.abc import Callable
@@ -56,6 +57,8 @@ class Gateway:
         self._subscriptions = Subscriptions(exchange.publisher)
         self._order_entry = OrderEntry(exchange, self.permissions, config.limits.max_open_orders)
         self._wake = wake
+        self.hurry = wake  # asks for a batch to be run now, if that can be done
+        self._served_alone: Session | None = None  # by the last batch
         self._rejects: dict[str, int] = {}
         self._closing: list[Session] = []
         self.logins = Logins(
@@ -91,6 +94,14 @@ class Gateway:
         self._queue.add(session)
         self._wake()
 
+    def lines_arrived(self, session: Session) -> None:
+        """A client that has the exchange to itself has nobody to share a batch with."""
+        self._queue.add(session)
+        if session is self._served_alone and len(self._queue.sessions) == 1:
+            self.hurry()
+        else:
+            self._wake()
+
     def end_input(self, session: Session) -> None:
         session.move(INPUT_ENDS)
         self.attend(session)
@@ -114,6 +125,8 @@ class Gateway:
             self.logins.go_on()  # first, while the archive still has every report
         if now_us >= self.timers.due_us():
             self.timers.run(now_us)
+        waiting = self._queue.sessions
+        self._served_alone = waiting[0] if len(waiting) == 1 else None
         self.scheduler.serve()
         return self.exchange.take_batch()
 

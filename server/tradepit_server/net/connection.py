@@ -117,7 +117,7 @@ class Connection(Pooled):
         if self._reading and session.parser.waiting() >= MAX_WAITING_BYTES:
             self._reading = False
             self._transport.pause_reading()
-        self._gateway.attend(session)
+        self._gateway.lines_arrived(session)
 
     def eof_received(self) -> bool:
         self._peer_closed = True

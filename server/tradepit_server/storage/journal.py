@@ -36,6 +36,7 @@ class Deposed(Exception):
 class Journal(ABC):
     archive: Archive
     keeps_records = True
+    commits_at_once = False  # whether it has `commit_at_once`
 
     @abstractmethod
     async def open(self) -> Exchange:
@@ -54,6 +55,10 @@ class Journal(ABC):
 
         Until this returns, the exchange stays as the batch left it.
         """
+
+    def commit_at_once(self, batch: Batch) -> None:
+        """The same with no waiting, so that a lone command need not wake the sequencer's task."""
+        raise NotImplementedError
 
     def heartbeat(self) -> Batch | None:
         """Committed in place of a batch that changed nothing, to prove that this server leads."""
@@ -77,6 +82,7 @@ class Journal(ABC):
 
 class NoJournal(Journal):
     keeps_records = False
+    commits_at_once = True
 
     def __init__(self, max_resend_bytes: int) -> None:
         self.archive = self._archive = MemoryArchive(max_resend_bytes)
@@ -85,6 +91,9 @@ class NoJournal(Journal):
         return new_exchange()
 
     async def commit(self, batch: Batch) -> None:
+        self.commit_at_once(batch)
+
+    def commit_at_once(self, batch: Batch) -> None:
         self._archive.add(batch.reports)
 
     async def close(self, clean: bool) -> None:
