@@ -3,7 +3,7 @@
 
 from typing import Final, final
 
-from mypy_extensions import i32, i64
+from mypy_extensions import i32, i64, mypyc_attr
 
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import Instrument
@@ -40,6 +40,7 @@ STP_NAMES: Final = ("", "incoming", "resting", "both")
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Terms:
     """An order's rare options, kept apart so that a plain order does not pay for them."""
 

@@ -157,8 +157,8 @@ class Driver:
             )
         if book.phase != OPEN:
             line += f",phase={PHASE_NAMES[book.phase]}"
-        if book.phase == AUCTION and auction_price(book):
-            line += f",indicative={price_text(auction_price(book), instrument.price_decimals)}"
+        if book.phase == AUCTION and (price := auction_price(book, self.engine.budget)):
+            line += f",indicative={price_text(price, instrument.price_decimals)}"
         return line
 
     def _take(self):

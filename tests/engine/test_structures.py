@@ -1,12 +1,16 @@
 """The ladder, the hash tables and the stops, beside plain dicts and at sizes that reshape them."""
 
 import random
+from collections import Counter
 
 import pytest
 
 from tradepit_protocol.commands import MARKET, PLAIN, Terms
 from tradepit_protocol.instruments import Instrument
+from tradepit_server.engine.auction import auction_price
 from tradepit_server.engine.book import Book
+from tradepit_server.engine.budget import WorkBudget
+from tradepit_server.engine.heap import EMPTY, Heap, HeapEntry
 from tradepit_server.engine.ladder import Ladder
 from tradepit_server.engine.order import Extras, Order
 from tradepit_server.engine.owner import Owner
@@ -140,7 +144,7 @@ def test_no_pattern_of_refs_makes_a_long_chain(shape):
 @pytest.mark.parametrize("buy", [False, True])
 def test_many_stops_trigger_as_each_would_alone(buy):
     chance = random.Random(1)
-    stops, waiting, price = Stops(buy), {}, 10_000
+    stops, waiting, price = Stops(buy, WorkBudget()), {}, 10_000
     sign = -1 if buy else 1
     for order_id in range(3000):
         order = new_order(order_id)
@@ -171,3 +175,43 @@ def test_many_stops_trigger_as_each_would_alone(buy):
     for order, peak in waiting.items():
         assert order.extras.terms.stop or stops.peak_price(order) == sign * peak
         stops.remove(order)
+
+
+def test_a_heap_keeps_its_order_as_entries_come_move_and_go():
+    chance, heap, inside = random.Random(1), Heap(), []
+    for tie in range(2000):
+        inside.append(HeapEntry(chance.randrange(50), tie, tie))
+        heap.add(inside[-1])
+        heap.move(chance.choice(inside), chance.randrange(50))
+        if chance.random() < 0.4:
+            heap.remove(inside.pop(chance.randrange(len(inside))))
+    for entry in sorted(inside, key=lambda entry: (entry.key, entry.tie)):
+        assert (heap.lowest_key, heap.first()) == (entry.key, entry.item)
+        heap.remove(entry)
+    assert heap.lowest_key == EMPTY
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_auctions_search_agrees_with_trying_every_price(seed):
+    chance, book = random.Random(seed), Book(Instrument())
+    book.last_price = chance.randint(1, 400)
+    rests = {True: Counter(), False: Counter()}
+    for _ in range(150):
+        side, price, size = book.side(chance.random() < 0.5), chance.randint(1, 400), 1 + seed % 3
+        side.ladder.level_at(side.sign * price, price).change(size := chance.randint(1, size), 0)
+        rests[side.buy][price] += size
+        if chance.random() < 0.8 or not book.crossed():
+            continue
+        merits = {}
+        for price in sorted({*rests[True], *rests[False]}):
+            demand = sum(size for at, size in rests[True].items() if at >= price)
+            supply = sum(size for at, size in rests[False].items() if at <= price)
+            merits[price] = (min(demand, supply), -abs(demand - supply))
+        best = max(merits.values())
+        ties = [price for price, merit in merits.items() if merit == best]
+        nearest = min(ties, key=lambda price: abs(price - book.last_price))
+        assert auction_price(book, WorkBudget(), by_pressure=False) == nearest
+    for ladder in (book.bids.ladder, book.asks.ladder):
+        while ladder.best is not None:
+            ladder.best.change(-ladder.best.quantity, 0)
+            ladder.close(ladder.best)

@@ -9,7 +9,7 @@ from tradepit_server.engine.book import Book, Side
 from tradepit_server.engine.engine import RULES_VERSION
 from tradepit_server.engine.level import Level
 from tradepit_server.engine.order import Order
-from tradepit_server.engine.owner import Owner
+from tradepit_server.engine.owner import Owner, Position
 from tradepit_server.engine.stops import StopGroup
 from tradepit_server.exchange import records, snapshot
 from tradepit_server.exchange.archive import MemoryArchive
@@ -46,7 +46,8 @@ def fields(value):
     if value is None or isinstance(value, int | str | bytes):
         return value
     if isinstance(value, dict):
-        return {key: fields(each) for key, each in value.items()}
+        kept = {key: each for key, each in value.items() if not is_idle(each)}
+        return {key: fields(each) for key, each in kept.items()}
     found = {}
     for name in dir(value):
         if name[0] == "_" or name in REBUILT or callable(part := getattr(value, name)):
@@ -56,8 +57,13 @@ def fields(value):
     return found
 
 
+def is_idle(value):
+    return isinstance(value, Position) and value.idle()
+
+
 NAMED_BY = {Order: "id", Owner: "id", Side: "buy", Book: "seq", Level: "visible", StopGroup: "peak"}
 REBUILT = {"next_by_id", "next_by_ref", "ladder", "opposite", "stops", "watched"}
+REBUILT |= {"stop_entry", "expiry_entry"}
 REBUILT |= {
     "logins",
     "outboxes",

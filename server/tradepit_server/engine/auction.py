@@ -1,23 +1,29 @@
 # Compiled by mypyc.
-"""The price at which an auction uncrosses."""
+"""The price at which an auction uncrosses.
+
+As the price rises, demand falls and supply grows. Volume is therefore greatest, and the surplus
+least, next to the price at which supply overtakes demand. A binary search finds that place, so
+the work hardly depends on the number of levels. No three prices of the book have the same surplus,
+so only the two nearest on each side of it can win.
+"""
+
+from typing import Final
 
 from mypy_extensions import i64
 
 from tradepit_protocol.instruments import AUCTION
 from tradepit_server.engine.book import Book
-from tradepit_server.engine.budget import WorkBudget
+from tradepit_server.engine.budget import VISIT, WorkBudget
+
+_PROBE: Final = 32 * VISIT  # the work of finding demand and supply at one price
 
 
 def indicative_price(book: Book, budget: WorkBudget) -> i64:
     """The price at which the book would open now, or 0 outside an auction."""
-    bid, ask = book.bids.ladder.best, book.asks.ladder.best
-    if book.phase != AUCTION or bid is None or ask is None:
-        return 0
-    budget.spent += max(0, min(book.open_orders, bid.price - ask.price))
-    return auction_price(book)
+    return auction_price(book, budget) if book.phase == AUCTION else i64(0)
 
 
-def auction_price(book: Book, by_pressure: bool = True) -> i64:
+def auction_price(book: Book, budget: WorkBudget, by_pressure: bool = True) -> i64:
     """The price that trades the most and leaves the least surplus, or 0 if nothing crosses.
 
     Of several such prices it is the highest if all leave buyers over, and the lowest if all leave
@@ -27,28 +33,36 @@ def auction_price(book: Book, by_pressure: bool = True) -> i64:
     bid, ask = book.bids.ladder.best, book.asks.ladder.best
     if bid is None or ask is None or bid.price < ask.price:
         return 0
-    while bid.worse is not None and bid.worse.price >= ask.price:
-        bid = bid.worse
-    demand = book.bids.ladder.quantity_from(bid.rank)
-    supply: i64 = 0
     best: tuple[int, int] = (0, 0)
     ties: list[tuple[int, int]] = []  # each price with its surplus of buyers
-    while bid is not None:  # up through the prices at which the two sides overlap
-        price = bid.price
-        if ask is not None and ask.price <= price:
-            price = ask.price
-            supply += ask.quantity
-            ask = ask.worse
+    for price in _candidates(book, ask.price, bid.price, budget):
+        demand, supply = _demand_and_supply(book, price, budget)
         merit = (int(min(demand, supply)), -abs(int(demand - supply)))
         if merit > best:
             best, ties = merit, []
         if merit == best:
             ties.append((price, demand - supply))
-        if bid.price == price:
-            demand -= bid.quantity
-            bid = bid.better
     if by_pressure and all(surplus > 0 for _, surplus in ties):
         return ties[-1][0]
     if by_pressure and all(surplus < 0 for _, surplus in ties):
         return ties[0][0]
     return min([(abs(tie - int(book.last_price)), tie) for tie, _ in ties])[1]
+
+
+def _candidates(book: Book, lowest: i64, highest: i64, budget: WorkBudget) -> list[int]:
+    """In rising order, the prices of the levels near which supply overtakes demand."""
+    low, high = lowest, highest
+    while low < high:
+        middle = (low + high + 1) >> 1
+        demand, supply = _demand_and_supply(book, middle, budget)
+        if demand >= supply:
+            low = middle
+        else:
+            high = middle - 1
+    ranks = book.bids.ladder.ranks_around(low + 1) + book.asks.ladder.ranks_around(-low)
+    return sorted({abs(rank) for rank in ranks if lowest <= abs(rank) <= highest})
+
+
+def _demand_and_supply(book: Book, price: i64, budget: WorkBudget) -> tuple[i64, i64]:
+    budget.spent += _PROBE
+    return book.bids.ladder.quantity_from(price), book.asks.ladder.quantity_from(-price)

@@ -11,12 +11,12 @@ from tradepit_protocol.instruments import OPEN, Instrument, Instruments
 from tradepit_protocol.reports import DISCONNECT, EXPIRED, SUSPENDED
 from tradepit_server.engine.auction import auction_price
 from tradepit_server.engine.book import Book, Side
-from tradepit_server.engine.budget import WorkBudget
+from tradepit_server.engine.budget import LINE, VISIT, WorkBudget
 from tradepit_server.engine.checks import check_amend, check_order, check_partner
 from tradepit_server.engine.listener import Listener
 from tradepit_server.engine.matcher import Matcher
 from tradepit_server.engine.open_orders import OpenOrders
-from tradepit_server.engine.order import Extras, Order
+from tradepit_server.engine.order import Extras, Order, id_of
 from tradepit_server.engine.owner import Owner
 
 RULES_VERSION: Final = 2  # goes up when the same commands would give other reports
@@ -38,10 +38,11 @@ class Engine:
         self.last_order_id: i64 = 0
         self.last_owner_id: i64 = 0
         self.listener: Final = listener
-        self.budget: Final = WorkBudget() if budget is None else budget
+        budget = budget or WorkBudget()
+        self.budget: Final = budget
         open_orders = OpenOrders(salt)
         self.open_orders: Final = open_orders
-        self.matcher: Final = Matcher(open_orders, listener)
+        self.matcher: Final = Matcher(open_orders, listener, budget)
 
     def add_instrument(self, instrument: Instrument) -> Book:
         self.instruments.add(instrument)
@@ -53,7 +54,7 @@ class Engine:
         """No snapshot of rules 1 says which orders have traded, so rules 2 begin as if none had."""
         if self.rules_version == 1:
             for owner in self.open_orders.owners.values():
-                for order in owner.orders():
+                for order in owner.unsorted_orders():
                     order.traded = False
         self.rules_version = version
 
@@ -65,6 +66,8 @@ class Engine:
     def leave(self, guest: Owner) -> None:
         """The guest sends nothing more. Its orders stay."""
         guest.left = True
+        self.budget.spent += VISIT * len(guest.positions)
+        guest.prune()
         self.open_orders.forget_if_gone(guest)
 
     def find(self, owner: Owner, number: i64) -> Order | None:
@@ -76,6 +79,17 @@ class Engine:
 
     def by_id(self, order_id: i64) -> Order | None:
         return self.open_orders.ids.by_id(order_id)
+
+    def orders_of(self, owner: Owner, instrument: i64 = ANY_INSTRUMENT) -> list[Order]:
+        """Oldest first. The walk is charged to the budget."""
+        orders: list[Order] = []
+        if instrument == ANY_INSTRUMENT:
+            orders = owner.orders()
+            self.budget.spent += VISIT * len(owner.positions)
+        elif instrument in owner.positions:
+            owner.positions[instrument].collect(orders)
+        self.budget.spent += VISIT * len(orders)
+        return orders
 
     def submit(self, owner: Owner, command: Command) -> None:
         side = self.books[command.instrument].side(command.buy)
@@ -105,43 +119,49 @@ class Engine:
     def cancel_all(
         self, owner: Owner, instrument: i64 = ANY_INSTRUMENT, sender: Owner | None = None
     ) -> None:
-        orders = owner.orders()
-        if instrument != ANY_INSTRUMENT:
-            orders = [order for order in orders if order.position.instrument == instrument]
-        self._end_all(orders, _ON_REQUEST, sender)
+        self._end_all(self.orders_of(owner, instrument), _ON_REQUEST, sender)
 
     def disconnect(self, owner: Owner, spared: list[int] | None = None) -> None:
         """Drop an account's orders, but for those that came through the `spared` connections."""
-        orders, kept = owner.orders(), set(spared or [])
+        orders, kept = owner.unsorted_orders(), set(spared or [])
+        self.budget.spent += VISIT * (len(owner.positions) + len(orders))
         if kept:
             for order in orders:
                 partner = order.partner()
                 if partner is not None and order.connection not in kept:
                     order.unlink()  # a spared order must not be dropped with its partner
             orders = [order for order in orders if order.connection not in kept]
+        orders.sort(key=id_of)
         self._end_all(orders, DISCONNECT)
 
     def drop_all(self, owner: Owner) -> None:
         """Drop the orders of an account that may no longer trade."""
-        self._end_all(owner.orders(), SUSPENDED)
+        self._end_all(self.orders_of(owner), SUSPENDED)
 
     def advance(self, now_us: i64) -> None:
         """Move the clock, never backwards, and drop what has expired."""
         self.clock_us = max(self.clock_us, now_us)
-        while self.open_orders.next_expiry_us <= self.clock_us:
-            order = self.open_orders.first_to_expire()
-            assert order is not None
-            self.matcher.drop(order, EXPIRED)
-            self.matcher.finish(order.side.book)
+        while self.overdue():
+            self.expire_one()
+
+    def overdue(self) -> bool:
+        """Whether an order is past its time. Nothing may trade until `advance` has dropped it."""
+        return self.open_orders.next_expiry_us <= self.clock_us
+
+    def expire_one(self) -> None:
+        order = self.open_orders.first_to_expire()
+        self.budget.spent += 2 * LINE
+        self.matcher.drop(order, EXPIRED)
+        self.matcher.finish(order.side.book)
 
     def reset_clock(self, now_us: i64) -> None:
         """Go back from a wrong time. A duration that began after `now_us` begins again."""
         self.clock_us = now_us
         for owner in self.open_orders.owners.values():
-            for order in owner.orders():
+            for order in owner.unsorted_orders():
                 if order.extras is not None and order.extras.terms.expire_in_us != 0:
                     expiry_us = now_us + order.extras.terms.expire_in_us
-                    self.open_orders.reschedule(order.id, order.extras, expiry_us)
+                    self.open_orders.reschedule(order.extras, expiry_us)
 
     def set_phase(self, book: Book, phase: i64) -> None:
         if phase == book.phase:
@@ -149,7 +169,7 @@ class Engine:
         book.phase = phase
         # stp or oco can take away orders that the price counted on, and leave a second cross.
         while phase == OPEN and not book.instrument.batch and book.crossed():
-            self.matcher.uncross(book, auction_price(book, self.rules_version > 1))
+            self.matcher.uncross(book, auction_price(book, self.budget, self.rules_version > 1))
         self.matcher.finish(book)
 
     def match(self, book: Book) -> None:
@@ -160,10 +180,11 @@ class Engine:
 
     def close(self) -> None:
         """Free the orders, which the cycle collector cannot see. The engine is then spent."""
-        silent = Matcher(self.open_orders, Listener())
+        silent = Matcher(self.open_orders, Listener(), self.budget)
         for owner in list(self.open_orders.owners.values()):
-            while owner.oldest is not None:
-                silent.cancel(owner, owner.oldest)
+            for order in owner.unsorted_orders():
+                if order.registered:  # or it has ended with its partner
+                    silent.cancel(owner, order)
 
     def _new_order(self, owner: Owner, side: Side, command: Command) -> Order:
         self.last_order_id += 1
@@ -211,6 +232,7 @@ class Engine:
         """End these orders in one command. Two halves of a pair among them end for that reason."""
         linked = {order.id for order in orders if order.partner() is not None}
         last: Book | None = None
+        self.budget.spent += LINE * len(orders)
         for order in orders:
             partner = order.partner()
             if partner is not None and partner.id in linked:

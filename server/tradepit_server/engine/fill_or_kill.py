@@ -6,30 +6,36 @@ from typing import final
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import STP_INCOMING
+from tradepit_server.engine.budget import VISIT, WorkBudget
 from tradepit_server.engine.order import Order
 
 
-def would_fill(incoming: Order) -> bool:
+def would_fill(incoming: Order, budget: WorkBudget) -> bool:
     side = incoming.side
     reach = side.reach(incoming.price)
     if side.opposite.quantity_from(reach) < incoming.quantity:
         return False
     # There is enough, but stp and oco may take orders out of the way before they are reached.
     sweep = _Rehearsal(incoming)
-    level = side.opposite.best
-    while level is not None and level.rank >= reach:
-        resting = level.first
-        while resting is not None:
-            goes_on = sweep.meet(resting)
-            if sweep.wanted <= 0 or not goes_on:
-                return sweep.wanted <= 0
-            resting = resting.behind
-        sweep.wanted -= sweep.hidden  # fresh slices go to the back, so they come last
-        sweep.hidden = 0
-        if sweep.wanted <= 0:
-            return True
-        level = level.worse
-    return False
+    fills = sweep.run(reach)
+    budget.spent += VISIT * sweep.steps
+    return fills
+
+
+def _most_past_own_orders(incoming: Order, reach: i64) -> i64:
+    """An upper bound on what an order with stp can trade, from its owner's orders alone."""
+    orders: list[Order] = []
+    incoming.position.collect(orders)
+    own = [order for order in orders if order.level is not None and order.side is not incoming.side]
+    if incoming.stp() & STP_INCOMING:
+        for order in own:
+            if order.partner() is None:  # one that is linked may be gone before it is reached
+                reach = max(reach, order.side.sign * order.price)
+    most = incoming.side.opposite.quantity_from(reach)
+    for order in own:
+        if order.side.sign * order.price >= reach:
+            most -= order.quantity
+    return most
 
 
 @final
@@ -38,9 +44,34 @@ class _Rehearsal:
         self.incoming = incoming
         self.wanted = incoming.quantity
         self.hidden: i64 = 0
+        self.steps: i64 = 0
         self._first_price: i64 = 0
         self._last_price: i64 = 0
         self._linked_and_met: set[int] = set()
+
+    def run(self, reach: i64) -> bool:
+        incoming = self.incoming
+        # The bound takes a walk of the owner's orders, so it waits until this one is as long.
+        bound_at = incoming.owner.open_orders if incoming.stp() != 0 else i64(0)
+        level = incoming.side.opposite.best
+        while level is not None and level.rank >= reach:
+            resting = level.first
+            while resting is not None:
+                goes_on = self.meet(resting)
+                self.steps += 1
+                if self.wanted <= 0 or not goes_on:
+                    return self.wanted <= 0
+                if self.steps == bound_at:
+                    self.steps += bound_at
+                    if _most_past_own_orders(incoming, reach) < incoming.quantity:
+                        return False
+                resting = resting.behind
+            self.wanted -= self.hidden  # fresh slices go to the back, so they come last
+            self.hidden = 0
+            if self.wanted <= 0:
+                return True
+            level = level.worse
+        return False
 
     def meet(self, resting: Order) -> bool:
         """False if the incoming order would end here."""

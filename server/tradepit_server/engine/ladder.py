@@ -74,6 +74,20 @@ class Ladder:
             level = level.worse
         return quantity
 
+    def ranks_around(self, rank: i64) -> list[int]:
+        """The ranks of a few levels, among them the two nearest to this rank on each side of it."""
+        level = cast(Level, self._far.nearest(rank)) if rank <= self._edge else self.best
+        while level is not None and level.worse is not None and level.worse.rank >= rank:
+            level = level.worse
+        for _ in range(2):
+            if level is not None and level.better is not None:
+                level = level.better
+        ranks: list[int] = []
+        while level is not None and len(ranks) < 6:
+            ranks.append(level.rank)
+            level = level.worse
+        return ranks
+
     def _far_level_at(self, rank: i64, price: i64) -> Level:
         nearest = cast(Level, self._far.nearest(rank))
         if nearest.rank == rank:

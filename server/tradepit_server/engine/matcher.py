@@ -10,20 +10,23 @@ from tradepit_protocol.commands import BEST, FOK, IOC, MARKET, STP_INCOMING, STP
 from tradepit_protocol.listings import ADDED, REMOVED, RESIZED
 from tradepit_protocol.reports import OCO, SELF_TRADE, UNFILLED
 from tradepit_server.engine.book import Book
+from tradepit_server.engine.budget import LINE, WorkBudget
 from tradepit_server.engine.fill_or_kill import would_fill
 from tradepit_server.engine.listener import Listener
 from tradepit_server.engine.open_orders import OpenOrders
-from tradepit_server.engine.order import Order
+from tradepit_server.engine.order import Order, id_of
 from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.stops import Stops
 
 
 @final
 class Matcher:
-    def __init__(self, open_orders: OpenOrders, listener: Listener) -> None:
+    def __init__(self, open_orders: OpenOrders, listener: Listener, budget: WorkBudget) -> None:
         self.last_trade_id: i64 = 0
         self._open_orders: Final = open_orders
         self._listener: Final = listener
+        self._budget: Final = budget
+        self._reached: Final[list[Order]] = []  # the stops that one trade has triggered
         self._triggered: Final[list[int]] = []  # a heap of ids
         self._also_changed: Final[list[Book]] = []  # an oco pair may span two books
 
@@ -35,7 +38,7 @@ class Matcher:
                 self.drop(incoming, UNFILLED)
                 return
         crosses = incoming.side.would_trade(incoming.price) and incoming.side.book.continuous()
-        if crosses and (incoming.style != FOK or would_fill(incoming)):
+        if crosses and (incoming.style != FOK or would_fill(incoming, self._budget)):
             self._sweep(incoming)
         if incoming.quantity == 0:
             return
@@ -72,7 +75,7 @@ class Matcher:
     def hold(self, stop: Order) -> None:
         side = stop.side
         if side.stops is None:
-            side.stops = Stops(side.buy)
+            side.stops = Stops(side.buy, self._budget)
         self._open_orders.add(stop)
         side.stops.add(stop, side.book.last_price)
 
@@ -99,6 +102,7 @@ class Matcher:
         self._end(order)
 
     def drop(self, order: Order, reason: i64) -> None:
+        self._budget.spent += LINE
         self._listener.dropped(order, reason)
         self._end(order)
 
@@ -144,6 +148,7 @@ class Matcher:
         book = maker.side.book
         quantity = min(maker.visible(), taker.visible())
         self.last_trade_id += 1
+        self._budget.spent += LINE
         self._listener.traded(self.last_trade_id, maker, taker, quantity, price)
         book.note_trade(quantity, price)
         self._fill(maker, quantity, price)
@@ -172,16 +177,19 @@ class Matcher:
                 self._rest(order)  # an iceberg's next slice
 
     def _trigger(self, book: Book, price: i64) -> None:
-        triggered: list[Order] = []
-        for stops in (book.bids.stops, book.asks.stops):
-            if stops is not None:
-                stops.trigger(price, triggered)
-        if len(triggered) > 1:
-            triggered.sort(key=_id_of)  # of two linked stops, the older one wins
-        for stop in triggered:
+        if book.bids.stops is not None:
+            book.bids.stops.trigger(price, self._reached)
+        if book.asks.stops is not None:
+            book.asks.stops.trigger(price, self._reached)
+        if len(self._reached) == 0:
+            return
+        self._reached.sort(key=id_of)  # of two linked stops, the older one wins
+        self._budget.spent += LINE * len(self._reached)
+        for stop in self._reached:
             if stop.quantity > 0:
                 heappush(self._triggered, stop.id)
                 self._drop_partner(stop.partner())
+        self._reached.clear()
 
     def _rest(self, order: Order) -> None:
         if order.extras is not None and order.extras.terms.show != 0:
@@ -220,7 +228,3 @@ class Matcher:
     def _show(self, order: Order, change: i64) -> None:
         if order.side.book.watched:
             self._listener.shown(order, change)
-
-
-def _id_of(order: Order) -> int:
-    return order.id

@@ -3,19 +3,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Final, final
+from typing import Final, cast, final
 
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import NO_REF
+from tradepit_server.engine.heap import EMPTY, Heap, HeapEntry
 from tradepit_server.engine.order import Extras, Order
 from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.table import OrderTable
 
-if TYPE_CHECKING:
-    from sortedcontainers import SortedList
-
-NEVER: Final = 2**63 - 1
+NEVER: Final = EMPTY
 
 
 @final
@@ -26,7 +24,7 @@ class OpenOrders:
         self.refs: Final = OrderTable(True, salt)
         self.slices: i64 = 0  # that all icebergs have yet to show
         self.next_expiry_us: i64 = NEVER
-        self._expiries: SortedList[tuple[int, int]] | None = None
+        self._expiries: Final = Heap()
 
     def count(self) -> i64:
         return self.ids.count
@@ -36,13 +34,14 @@ class OpenOrders:
         self.ids.add(order)
         if order.ref != NO_REF:
             self.refs.add(order)
-        order.owner.add(order)
+        order.position.add(order)
+        order.owner.open_orders += 1
         order.side.book.open_orders += 1
         _count(order, order.quantity)
         if order.extras is not None:
             self._count_extras(order, order.extras, order.quantity)
             if order.extras.expiry_us != 0:
-                self._schedule(order.extras.expiry_us, order.id, True)
+                self._schedule(order, order.extras)
 
     def resize(self, order: Order, quantity: i64) -> None:
         """Set an order's open quantity. At 0 the order has ended, and is forgotten."""
@@ -54,13 +53,14 @@ class OpenOrders:
                 self._remove(order)
         order.quantity = quantity
 
-    def reschedule(self, order_id: i64, extras: Extras, latest_us: i64) -> None:
-        self._schedule(extras.expiry_us, order_id, False)
+    def reschedule(self, extras: Extras, latest_us: i64) -> None:
         extras.expiry_us = min(extras.expiry_us, latest_us)
-        self._schedule(extras.expiry_us, order_id, True)
+        self._expiries.move(cast(HeapEntry, extras.expiry_entry), extras.expiry_us)
+        self.next_expiry_us = self._expiries.lowest_key
 
-    def first_to_expire(self) -> Order | None:
-        return self.ids.by_id(self._expiries[0][1]) if self._expiries else None
+    def first_to_expire(self) -> Order:
+        """Of those with the earliest time, the oldest. There must be one."""
+        return cast(Order, self._expiries.first())
 
     def forget_if_gone(self, owner: Owner) -> None:
         if owner.left and owner.open_orders == 0:
@@ -80,22 +80,24 @@ class OpenOrders:
         self.ids.remove(order)
         if order.ref != NO_REF:
             self.refs.remove(order)
-        order.owner.remove(order)
+        order.position.remove(order)
+        order.owner.open_orders -= 1
         order.side.book.open_orders -= 1
-        self.forget_if_gone(order.owner)
+        if order.owner.left:
+            order.owner.forget_if_idle(order.position)
+            self.forget_if_gone(order.owner)
         if order.extras is not None and order.extras.expiry_us != 0:
-            self._schedule(order.extras.expiry_us, order.id, False)
+            self._unschedule(order.extras)
 
-    def _schedule(self, expiry_us: i64, order_id: i64, due: bool) -> None:
-        if self._expiries is None:
-            import sortedcontainers  # slow to import, and most files never need it
+    def _schedule(self, order: Order, extras: Extras) -> None:
+        extras.expiry_entry = entry = HeapEntry(extras.expiry_us, order.id, order)
+        self._expiries.add(entry)
+        self.next_expiry_us = self._expiries.lowest_key
 
-            self._expiries = sortedcontainers.SortedList()
-        if due:
-            self._expiries.add((expiry_us, order_id))
-        else:
-            self._expiries.remove((expiry_us, order_id))
-        self.next_expiry_us = self._expiries[0][0] if self._expiries else NEVER
+    def _unschedule(self, extras: Extras) -> None:
+        self._expiries.remove(cast(HeapEntry, extras.expiry_entry))
+        extras.expiry_entry = None
+        self.next_expiry_us = self._expiries.lowest_key
 
 
 def later_slices(quantity: i64, show: i64, hidden: i64 = 0) -> i64:

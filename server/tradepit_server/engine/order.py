@@ -1,5 +1,5 @@
 # Compiled by mypyc.
-"""An order, with the links that hold it in its level, its owner's list and the tables."""
+"""An order, with the links that hold it in its level, its position's list and the tables."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Final, cast, final
 from mypy_extensions import i32, i64, mypyc_attr
 
 from tradepit_protocol.commands import Terms
+from tradepit_server.engine.heap import HeapEntry
 
 if TYPE_CHECKING:
     from tradepit_server.engine.book import Side
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 
 @final
+@mypyc_attr(acyclic=True)
 class Extras:
     """The rare terms of an order, and the state that only they need."""
 
@@ -28,6 +30,8 @@ class Extras:
         self.expiry_us: i64 = 0
         self.partner: Order | None = None  # the other half of an oco pair
         self.stop_group: StopGroup | None = None  # while it waits for its trigger
+        self.stop_entry: HeapEntry | None = None  # in that group
+        self.expiry_entry: HeapEntry | None = None
 
 
 @final
@@ -101,3 +105,7 @@ class Order:
             partner.link(None)
             self.link(None)
         return partner
+
+
+def id_of(order: Order) -> int:
+    return order.id

@@ -8,7 +8,9 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import NO_REF
-from tradepit_server.engine.order import Order
+from tradepit_server.engine.order import Order, id_of
+
+_RECENT: Final = 16  # a power of two
 
 
 @final
@@ -25,6 +27,8 @@ class Position:
         self.selling: i64 = 0
         self.buying_twice: i64 = 0  # of that, the smaller half of each oco pair on one side
         self.selling_twice: i64 = 0
+        self.oldest: Order | None = None  # the ends of the list of its open orders
+        self.newest: Order | None = None
 
     def could_fill(self, buy: bool) -> i64:
         """The most that the open orders of one side could trade."""
@@ -35,39 +39,16 @@ class Position:
         self.net += bought
         self.cash -= bought * price
 
+    def idle(self) -> bool:
+        """Whether it holds nothing that anybody could ask for. A guest that has left cannot ask."""
+        return self.oldest is None and (self.owner.left or not self.traded)
 
-class Owner:
-    """An account, or a guest if it has no name. Its id is 0 until it joins an engine."""
-
-    def __init__(self, name: str = "") -> None:
-        self.id: i64 = 0
-        self.name: Final = name
-        self.guest: Final = name == ""
-        self.left = False
-        self.highest_ref: i64 = NO_REF
-        self.open_orders: i64 = 0
-        self.oldest: Order | None = None
-        self.newest: Order | None = None
-        self.positions: dict[int, Position] = {}
-        self._last_position: Position | None = None
-
-    def position(self, instrument: i64) -> Position:
-        position = self._last_position  # spares most orders a dict lookup
-        if position is None or position.instrument != instrument:
-            position = self.positions.get(instrument)
-            if position is None:
-                position = self.positions[instrument] = Position(self, instrument)
-            self._last_position = position
-        return position
-
-    def orders(self) -> list[Order]:
-        """Oldest first."""
-        orders: list[Order] = []
+    def collect(self, orders: list[Order]) -> None:
+        """Append its open orders, oldest first."""
         order = self.oldest
         while order is not None:
             orders.append(order)
             order = order.newer
-        return orders
 
     def add(self, order: Order) -> None:
         if self.newest is None:
@@ -76,7 +57,6 @@ class Owner:
             self.newest.newer = order
             order.older = self.newest
         self.newest = order
-        self.open_orders += 1
 
     def remove(self, order: Order) -> None:
         if order.older is None:
@@ -89,4 +69,60 @@ class Owner:
             order.newer.older = order.older
             order.newer = None
         order.older = None
-        self.open_orders -= 1
+
+
+class Owner:
+    """An account, or a guest if it has no name. Its id is 0 until it joins an engine."""
+
+    def __init__(self, name: str = "") -> None:
+        self.id: i64 = 0
+        self.name: Final = name
+        self.guest: Final = name == ""
+        self.left = False
+        self.highest_ref: i64 = NO_REF
+        self.open_orders: i64 = 0
+        self.positions: dict[int, Position] = {}
+        self._recent: Final[list[Position | None]] = [None] * _RECENT  # spares a dict lookup
+        self._prune_at: i64 = _RECENT
+
+    def position(self, instrument: i64) -> Position:
+        """Find or open it. One that is still empty may be forgotten by the next call."""
+        position = self._recent[instrument & (_RECENT - 1)]
+        if position is not None and position.instrument == instrument:
+            return position
+        return self._look_up(instrument)
+
+    def orders(self) -> list[Order]:
+        """Oldest first."""
+        orders = self.unsorted_orders()
+        if len(self.positions) > 1:
+            orders.sort(key=id_of)
+        return orders
+
+    def unsorted_orders(self) -> list[Order]:
+        orders: list[Order] = []
+        if self.open_orders > 0:
+            for position in self.positions.values():
+                position.collect(orders)
+        return orders
+
+    def prune(self) -> None:
+        """Forget the idle positions. This is done each time that their number has doubled."""
+        for position in list(self.positions.values()):
+            self.forget_if_idle(position)
+        self.positions = dict(self.positions.items())  # a dict never gives memory back
+        self._prune_at = 2 * len(self.positions) + _RECENT
+
+    def forget_if_idle(self, position: Position) -> None:
+        if position.idle():
+            del self.positions[position.instrument]
+            self._recent[position.instrument & (_RECENT - 1)] = None
+
+    def _look_up(self, instrument: i64) -> Position:
+        position = self.positions.get(instrument)
+        if position is None:
+            if len(self.positions) >= self._prune_at:
+                self.prune()
+            position = self.positions[instrument] = Position(self, instrument)
+        self._recent[instrument & (_RECENT - 1)] = position
+        return position

@@ -14,6 +14,7 @@ from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import Instrument
 from tradepit_server.engine.budget import WorkBudget
 from tradepit_server.engine.engine import Engine
+from tradepit_server.engine.open_orders import NEVER
 from tradepit_server.engine.order import Order
 from tradepit_server.exchange.account import Account
 from tradepit_server.exchange.archive import Histories
@@ -61,6 +62,7 @@ class Exchange:
         self.record: Final = RecordWriter()
         self.now_us: i64 = 0  # when this batch began
         self.admin = ""  # who gave the request in hand, if it needs that role
+        self.expiring = False  # a mass expiry is under way, and other changes should wait for it
         self._time_set = False
         self._recorded_sender: i64 = 0
 
@@ -92,8 +94,21 @@ class Exchange:
     def advance(self, now_us: i64) -> None:
         self.output.set_time(max(self.engine.clock_us, now_us))
         self.engine.advance(now_us)
+        self.expiring = False
         if self.recording:
             self.record.pair(TIME, now_us)
+
+    def expire(self, now_us: i64, most: i64, work: i64 = NEVER) -> i64:
+        """Move the clock, but drop only so many orders, within so much work. Returns how many."""
+        engine = self.engine
+        engine.clock_us = max(engine.clock_us, now_us)
+        self.output.set_time(engine.clock_us)
+        before = self.budget.spent
+        count: i64 = 0
+        while count < most and engine.overdue() and self.budget.spent - before < work:
+            engine.expire_one()
+            count += 1
+        return count
 
     def submit(self, sender: Account, command: Command) -> None:
         self.note_sender(sender)

@@ -14,7 +14,7 @@ from tradepit_protocol.instruments import PHASE_NAMES
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.engine import Engine
 from tradepit_server.engine.order import Extras, Order
-from tradepit_server.engine.owner import Owner
+from tradepit_server.engine.owner import Owner, Position
 from tradepit_server.engine.stops import Stops
 from tradepit_server.exchange.account import Account
 from tradepit_server.exchange.encoding import (
@@ -100,12 +100,16 @@ def _unpack_tape(read: RecordReader, tape: Tape) -> None:
 def pack_owners(exchange: Exchange) -> bytes:
     write = RecordWriter()
     for owner in exchange.engine.open_orders.owners.values():
-        _pack_owner(write, cast(Account, owner))
+        # Idle positions are left out and the rest sorted, so that the past leaves no mark.
+        positions = [owner.positions[instrument] for instrument in sorted(owner.positions)]
+        positions = [position for position in positions if not position.idle()]
+        _pack_owner(write, cast(Account, owner), positions)
         write.number(owner.open_orders)
-        order = owner.oldest
-        while order is not None:
-            _pack_order(write, order)
-            order = order.newer
+        for position in positions:
+            order = position.oldest
+            while order is not None:
+                _pack_order(write, order)
+                order = order.newer
     return write.take()
 
 
@@ -116,17 +120,19 @@ def unpack_owners(exchange: Exchange, packed: bytes) -> None:
         owner = _unpack_owner(read, exchange)
         for _ in range(read.number()):
             _unpack_order(read, engine, owner, resting)
+        if owner.left:
+            owner.prune()
     _queue(engine, resting)
 
 
-def _pack_owner(write: RecordWriter, owner: Account) -> None:
+def _pack_owner(write: RecordWriter, owner: Account, positions: list[Position]) -> None:
     write.number(owner.id)
     write.text(owner.name)
     write.number(i64(owner.left) * _LEFT | i64(owner.suspended) * _SUSPENDED)
     write.total(owner.highest_ref)
     write.pair(owner.reports, owner.cancel_on_disconnect)
-    write.number(len(owner.positions))
-    for position in owner.positions.values():
+    write.number(len(positions))
+    for position in positions:
         write.pair(position.instrument, 1 if position.traded else 0)
         write.total(position.net)
         write.total(position.cash)
@@ -199,7 +205,7 @@ def _unpack_order(
     engine.open_orders.add(order)
     if flags & _WAITING:
         if side.stops is None:
-            side.stops = Stops(side.buy)
+            side.stops = Stops(side.buy, engine.budget)
         side.stops.add(order, read.number())
     else:
         resting.append((order, read.number()))

@@ -13,6 +13,7 @@ from tradepit_protocol.commands import ANY_INSTRUMENT
 from tradepit_protocol.instruments import PHASE_NAMES, Instrument
 from tradepit_protocol.times import time_text
 from tradepit_server.engine.engine import RULES_VERSION
+from tradepit_server.engine.open_orders import NEVER
 from tradepit_server.exchange import encoding
 from tradepit_server.exchange.account import Account
 from tradepit_server.exchange.encoding import RecordReader, RecordWriter, TooNew
@@ -23,6 +24,7 @@ Change = Callable[Concatenate[Exchange, Values], None]
 
 ADMIN = 40  # this kind of record names the admin who gave the next one
 
+_EXPIRE = 19
 _LATEST_US = 2**57  # in the year 6536
 
 
@@ -231,3 +233,20 @@ def unsuspend(exchange: Exchange, account: Account) -> None:
 @recorded(43, "C,ALL{},account={}", ANY_BOOK, TEXT, has_sender=True)
 def cancel_all_of(exchange: Exchange, admin: Account, instrument: int, name: str) -> None:
     exchange.engine.cancel_all(exchange.account(name), instrument, admin)
+
+
+@recorded(_EXPIRE, "EXPIRE,{},orders={}", TIME, NUMBER)
+def _expire(exchange: Exchange, now_us: int, count: int) -> None:
+    """A part of a mass expiry. The next record of the time drops the rest."""
+    exchange.expire(now_us, count)
+
+
+def expire_within(exchange: Exchange, work: int) -> None:
+    """Drop what has expired, as far as this much work goes. The count is known only afterwards."""
+    count = exchange.expire(exchange.now_us, NEVER, work)
+    exchange.expiring = exchange.engine.overdue()
+    if not exchange.expiring:
+        exchange.begin_change()  # its record of the time stands for all that has just been dropped
+    elif exchange.recording:
+        exchange.record.pair(_EXPIRE, exchange.now_us)
+        exchange.record.number(count)

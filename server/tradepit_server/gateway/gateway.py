@@ -116,7 +116,11 @@ class Gateway:
         self.attend(session)
 
     def has_work(self) -> bool:
-        return len(self._queue.sessions) > 0 or len(self.logins.under_way) > 0
+        return (
+            len(self._queue.sessions) > 0
+            or len(self.logins.under_way) > 0
+            or self.exchange.expiring
+        )
 
     def serve(self, now_us: i64) -> Batch | None:
         """Run one batch and stage its output. Returns what has to be kept of it, if anything."""

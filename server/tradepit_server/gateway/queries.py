@@ -41,7 +41,7 @@ class Queries:
         limit = self._limits.max_listing
         if account.open_orders > limit:
             raise Rejected("too-large", f"ORDERS lists at most {limit}; C,ALL cancels them all")
-        write_open_orders(session.answer(), account.orders())
+        write_open_orders(session.answer(), self._engine.orders_of(account))
         session.outbox.say("OK")
 
     def positions(self, session: Session, words: list[str]) -> None:

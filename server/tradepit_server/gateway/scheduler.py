@@ -20,8 +20,11 @@ from tradepit_server.gateway.session import ENDING, LAST_LINES, Session, TurnQue
 
 BATCH_LINES: Final = 16_384
 BATCH_RECORD_BYTES: Final = 2**19
+BATCH_WORK: Final = BATCH_LINES * LINE
 _FEWEST_LINES: Final = 64  # in a turn, however many wait for one
 _SLOW_LINE: Final = 32  # a request or a reject takes about as long as this many orders
+# These go on during a mass expiry, since they neither change nor show the market.
+_NEVER_HELD: Final = ("PING", "HELP", "MARK", "DETAIL", "EXPLAIN", "LOGIN", "QUIT")
 
 
 @final
@@ -37,6 +40,7 @@ class Scheduler:
         end: Callable[[Session], None],
     ) -> None:
         self.commands: i64 = 0
+        self._exchange: Final = exchange
         self._queue: Final = queue
         self._budget: Final = exchange.budget
         self._records: Final = exchange.record
@@ -58,7 +62,9 @@ class Scheduler:
             served += 1
             session.queued = False
             lines += self._turn(session, share)
+            before = self._budget.spent
             self._after_turn(session)
+            lines += (self._budget.spent - before) // LINE
         del sessions[:served]
 
     def _turn(self, session: Session, share: i64) -> i64:
@@ -68,10 +74,11 @@ class Scheduler:
         first_line = parser.line
         before = len(staged) + self._budget.spent
         room = before + share * LINE
+        may_hold = session.held or self._exchange.expiring
         lines: i64 = 0
         while lines < share and session.state <= LAST_LINES and not session.stalled:
             try:
-                if not _read(session):
+                if not (self._read_or_hold(session) if may_hold else _read(session)):
                     break
                 if parser.command.kind == REQUEST:
                     lines += _SLOW_LINE
@@ -90,15 +97,30 @@ class Scheduler:
         work = len(staged) + self._budget.spent - before
         return max(max(lines, parser.line - first_line), work // LINE)
 
+    def _read_or_hold(self, session: Session) -> bool:
+        """An order past its time must neither trade nor show, so most commands wait for its end."""
+        if not session.held and not _read(session):
+            return False
+        command = session.parser.command
+        goes_on = command.kind == REQUEST and command.words[0].upper() in _NEVER_HELD
+        session.held = self._exchange.expiring and not goes_on
+        return not session.held
+
+    def _end_or_hold(self, session: Session) -> None:
+        if self._exchange.expiring and session.parser.command.connection != 0:
+            self._queue.add(session)  # its cancel-on-disconnect is a change like any other
+        else:
+            self._end(session)
+
     def _after_turn(self, session: Session) -> None:
         """A session that logs in or is stalled is queued again when that is over."""
         if session.state == ENDING:
-            self._end(session)
+            self._end_or_hold(session)
         elif session.state <= LAST_LINES and not session.stalled:
-            if session.parser.waiting() > 0:
+            if session.held or session.parser.waiting() > 0:
                 self._queue.add(session)
             elif session.state == LAST_LINES:
-                self._end(session)
+                self._end_or_hold(session)
             session.endpoint.turn_ended()
 
 
@@ -132,13 +154,16 @@ class Timers:
             if instrument.batch_interval_ms > 0:
                 first_us = self._exchange.now_us + instrument.batch_interval_ms * 1000
                 heappush(self._matches, (int(first_us), int(instrument.index)))
-        expiry_us = self._engine.open_orders.next_expiry_us
+        expiry_us = i64(0) if self._exchange.expiring else self._engine.open_orders.next_expiry_us
         return min(expiry_us, i64(self._matches[0][0])) if self._matches else expiry_us
 
     def run(self, now_us: i64) -> None:
-        if self._engine.open_orders.next_expiry_us <= now_us:
-            self._exchange.begin_change()
+        if self._engine.open_orders.next_expiry_us <= max(now_us, self._engine.clock_us):
+            records.expire_within(self._exchange, BATCH_WORK)
         while self._matches and self._matches[0][0] <= now_us:
+            if self._exchange.expiring or self._exchange.budget.spent >= 2 * BATCH_WORK:
+                break  # the rest stay due
+            self._exchange.budget.spent += 4 * LINE
             due_us: i64 = self._matches[0][0]
             book = self._engine.books[self._matches[0][1]]
             interval_us = book.instrument.batch_interval_ms * 1000

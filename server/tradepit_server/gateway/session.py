@@ -89,6 +89,7 @@ class Session:
         self.failed_logins: i64 = 0
         self.stalled = False  # it is not reading its output, and gets no turn until it does
         self.queued = False
+        self.held = False  # the parser's command has been read, and waits for a mass expiry to end
         self._rejects = rejects  # of all sessions, by code
 
     def move(self, event: i64) -> None:

@@ -1,0 +1,107 @@
+"""What one command or one timer can be made to do, in counts of work and not in time."""
+
+import pytest
+
+from tests.server.helpers import log_in
+from tradepit_server.engine.budget import VISIT
+from tradepit_server.exchange import snapshot
+from tradepit_server.exchange.replay import replay
+
+
+def work_of(exchange, peer, line):
+    peer.type(line)
+    exchange.batch()
+    return exchange.gateway.exchange.budget.spent
+
+
+def list_instruments(exchange, count):
+    exchange.connect().ask(*(f"LIST,I{index}" for index in range(count)))
+
+
+def test_cancelling_all_in_one_instrument_does_not_walk_the_others(rig):
+    exchange = rig()
+    list_instruments(exchange, 50)
+    peer = exchange.connect()
+    peer.ask(*(f"O,B,I{n % 50},1,9" for n in range(2000)))
+    assert work_of(exchange, peer, "C,ALL,APPLES") == 0
+    peer.take()
+    assert peer.ask("C,ALL,I7") == [*(f"X,{n}" for n in range(8, 2001, 50)), "OK"]
+    left = [n for n in range(1, 2001) if n % 50 != 8]
+    assert [int(line.split(",")[2]) for line in peer.ask("ORDERS")[:-1]] == left
+    assert peer.ask("C,ALL") == [*(f"X,{n}" for n in left), "OK"]
+
+
+def test_idle_positions_are_forgotten(rig):
+    exchange = rig()
+    list_instruments(exchange, 300)
+    peer = exchange.connect()
+    exchange.connect().ask("O,S,I3,1,9")
+    peer.ask("buy 1 9", *(f"O,B,I{n},1,9,IOC" for n in range(300)))
+    positions = lambda: peer.session.account.positions  # noqa: E731
+    assert len(positions()) <= 20 and peer.ask("POSITIONS") == ["POSITION,I3,1,-9", "OK"]
+    peer.ask(*(f"O,B,I{n},1,9,expire=1s" for n in range(300)), "QUIT")
+    exchange.now_us += 10**6
+    exchange.settle()
+    assert list(positions()) == [0]
+
+
+@pytest.mark.parametrize("stp", ["incoming", "resting", "both"])
+def test_a_fok_that_only_its_owners_order_could_fill_walks_nothing(rig, stp):
+    exchange = rig()
+    exchange.connect().ask(*(f"sell 1 {10 + n % 500}" for n in range(2000)))
+    peer = exchange.connect()
+    peer.ask("sell 5 600")
+    assert work_of(exchange, peer, f"O,B,2001,600,FOK,stp={stp}") < 10 * VISIT
+    assert peer.take()[-1] == "D,2002,2001,unfilled"
+
+
+def test_a_fok_pays_for_what_it_walks(rig):
+    exchange = rig()
+    exchange.connect().ask(*["sell 1 10"] * 2000, "O,1,S,1,10", "O,2,S,1,10,oco=1")
+    peer = exchange.connect()
+    assert work_of(exchange, peer, "O,B,2002,10,FOK") >= 2000 * VISIT
+    assert peer.take()[-1] == "D,2003,2002,unfilled"
+
+
+def test_an_indicative_price_hardly_depends_on_the_levels(rig):
+    work = []
+    for levels in (100, 3000):
+        exchange = rig()
+        peer = exchange.connect()
+        peer.ask("AUCTION", *(f"O,{side},1,{n + 1}" for n in range(levels) for side in "BS"))
+        work.append(work_of(exchange, peer, "BOOK,1"))
+        assert peer.take()[0].endswith(f"indicative={levels // 2}.0")
+    assert 0 < work[1] < 2 * work[0]
+
+
+def test_a_mass_expiry_is_spread_over_batches_and_nothing_overdue_trades_or_shows(rig):
+    exchange = rig()
+    live, count = exchange.gateway.exchange, 12_000
+    owner, buyer, viewer, pinger = log_in(exchange, "ann"), *(exchange.connect() for _ in "abc")
+    leaver = log_in(exchange, "bob", "cancel-on-disconnect")
+    leaver.ask("buy 1 1")
+    owner.ask(*["sell 1 10 expire=1s"] * count)
+    copy, live.recording = snapshot.restore(snapshot.take(live)), True
+
+    def batch():
+        made = exchange.gateway.serve(exchange.now_us)
+        exchange.gateway.release()
+        replay(copy, made.records, made.digest)
+        assert snapshot.take(copy) == snapshot.take(live)
+
+    exchange.now_us += 10**6
+    buyer.type("market buy 1", "PING")
+    exchange.gateway.end_input(buyer.session)
+    exchange.gateway.hang_up(leaver.session)
+    viewer.type("BOOK")
+    pinger.type("PING")
+    batch()
+    assert 0 < len(owner.received) < count / 2
+    assert (pinger.take(), buyer.received, viewer.received) == (["PONG"], [], [])
+    copy = snapshot.restore(snapshot.take(copy))
+    exchange.now_us -= 5  # a clock that steps back does not bring the rest back to life
+    while exchange.gateway.has_work():
+        batch()
+    assert owner.take() == [f"D,{n + 2},1,expired" for n in range(count)]
+    assert buyer.take() == [f"A,,{count + 2}", f"D,{count + 2},1,unfilled", "PONG"]
+    assert viewer.take()[0].endswith(",,") and leaver.take() == ["D,1,1,disconnect"]
