@@ -9,7 +9,7 @@ from tradepit_files.base import MATCH, Format
 from tradepit_protocol.commands import AMEND, CANCEL, CANCEL_ALL, NO_REF, ORDER, Command
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.engine import Engine
-from tradepit_server.engine.level import Level
+from tradepit_server.engine.ladder import Level
 from tradepit_server.engine.listener import Listener
 from tradepit_server.engine.order import Order
 from tradepit_server.engine.owner import Owner

@@ -7,7 +7,7 @@ from tests.reference import config_text
 from tradepit_server.config import Config, read_config
 from tradepit_server.engine.book import Book, Side
 from tradepit_server.engine.engine import RULES_VERSION
-from tradepit_server.engine.level import Level
+from tradepit_server.engine.ladder import Level
 from tradepit_server.engine.order import Order
 from tradepit_server.engine.owner import Owner, Position
 from tradepit_server.engine.stops import StopGroup

@@ -12,7 +12,7 @@ from tradepit_server.engine.heap import HeapEntry
 
 if TYPE_CHECKING:
     from tradepit_server.engine.book import Side
-    from tradepit_server.engine.level import Level
+    from tradepit_server.engine.ladder import Level
     from tradepit_server.engine.owner import Owner, Position
     from tradepit_server.engine.stops import StopGroup
 
