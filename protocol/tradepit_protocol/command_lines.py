@@ -25,13 +25,7 @@ def write_order(
     if len(symbol) > 0:
         comma(out)
         out.write(symbol)
-    if order.price > MARKET:
-        write_amounts(out, order.quantity, order.price, instrument)
-    else:
-        comma(out)
-        write_quantity(out, order.quantity, instrument.quantity_decimals)
-        comma(out)
-        out.write(price_word(order.price).encode())
+    _write_amounts(out, order.quantity, order.price, instrument)
     if order.style != PLAIN:
         out.write(_STYLE_FIELDS[order.style])
     terms = order.terms
@@ -52,8 +46,27 @@ def write_amend(
     _write_open(out, expected, instrument.quantity_decimals)
 
 
+def write_stop_amend(out: BytesWriter, amend: Command, ref: i64, instrument: Instrument) -> None:
+    """The command has been scaled, and the ref may differ from its own."""
+    _begin(out, ord("M"), ref)
+    _write_amounts(out, amend.quantity, amend.price, instrument)
+    if amend.terms is not None:
+        out.write(options_text(amend.terms, instrument).encode())
+    _write_open(out, amend.expected, instrument.quantity_decimals)
+
+
 def write_cancel(out: BytesWriter, ref: i64) -> None:
     _begin(out, ord("C"), ref)
+
+
+def _write_amounts(out: BytesWriter, quantity: i64, price: i64, instrument: Instrument) -> None:
+    if price > MARKET:
+        write_amounts(out, quantity, price, instrument)
+    else:
+        comma(out)
+        write_quantity(out, quantity, instrument.quantity_decimals)
+        comma(out)
+        out.write(price_word(price).encode())
 
 
 def _write_open(out: BytesWriter, quantity: i64, decimals: i64) -> None:

@@ -15,6 +15,7 @@ CANCEL: Final = 2
 AMEND: Final = 3
 CANCEL_ALL: Final = 4
 REQUEST: Final = 5
+AMEND_STOP: Final = 6  # an amend with stop= or trail=, which its `terms` hold
 
 # The journal stores the values from here on, so they never change.
 NO_REF: Final = -1
@@ -31,7 +32,8 @@ PLAIN: Final = 0
 IOC: Final = 1
 FOK: Final = 2
 POST: Final = 3
-STYLE_NAMES: Final = ("", "IOC", "FOK", "POST")
+OPG: Final = 4
+STYLE_NAMES: Final = ("", "IOC", "FOK", "POST", "OPG")
 
 # Whom self-trade prevention drops. The two bits together are "both".
 STP_INCOMING: Final = 1
@@ -52,6 +54,8 @@ class Terms:
         self.expire_in_us: i64 = 0
         self.stp: i64 = 0
         self.oco: i64 = NO_REF
+        self.hidden = False
+        self.spend: int = 0  # money
 
 
 @final
@@ -76,14 +80,24 @@ class Command:
         self.quantity_places: i64 = 0
         self.price_places: i64 = 0
         self.expected_places: i64 = 0
+        self.trigger_places: i64 = 0
 
     def scale(self, instrument: Instrument) -> None:
         """Put an amend's amounts in the units of its order's instrument."""
         decimals = instrument.quantity_decimals
         self.quantity = to_units(self.quantity, self.quantity_places, decimals, "quantity")
-        self.price = to_units(self.price, self.price_places, instrument.price_decimals, "price")
+        if self.price > MARKET:
+            self.price = to_units(self.price, self.price_places, instrument.price_decimals, "price")
         if self.expected != 0:
             self.expected = to_units(self.expected, self.expected_places, decimals, "open")
+        if self.kind == AMEND_STOP and self.terms is not None:
+            self._scale_trigger(self.terms, instrument.price_decimals)
+
+    def _scale_trigger(self, terms: Terms, decimals: i64) -> None:
+        if terms.stop != 0:
+            terms.stop = to_units(terms.stop, self.trigger_places, decimals, "stop")
+        else:
+            terms.trail = to_units(terms.trail, self.trigger_places, decimals, "trail")
 
 
 def price_word(price: i64) -> str:

@@ -6,7 +6,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from tradepit_protocol.errors import Rejected, UnknownSymbol
-from tradepit_protocol.numbers import MAX_DECIMALS
+from tradepit_protocol.numbers import MAX_DECIMALS, MONEY_DECIMALS, RATE_DECIMALS
 
 DEFAULT_SYMBOL: Final = "APPLES"
 NAME_RULE: Final = "a letter and then up to 31 letters or digits or /._-"
@@ -33,6 +33,30 @@ def is_name(text: str) -> bool:
 
 
 @final
+class Rules:
+    """The keys of an instrument that SET can change. rules.py reads them, and 0 means not set.
+
+    A change makes a new object, so one that is refused leaves no trace.
+    """
+
+    def __init__(self) -> None:
+        self.given: dict[str, str] = {}  # each key that is set, with its value's shortest form
+        self.tick: i64 = 0
+        self.lot: i64 = 0
+        self.min_value: int = 0  # both are money
+        self.max_value: int = 0
+        self.band: i64 = 0  # in millionths of a percent
+        self.reference: i64 = 0
+        self.quote = ""  # an instrument that has one is funded
+        self.base = ""
+        self.maker_fee: i64 = 0  # both are in millionths of a trade's value
+        self.taker_fee: i64 = 0
+
+
+_NO_RULES: Final = Rules()
+
+
+@final
 class Instrument:
     def __init__(
         self,
@@ -52,9 +76,17 @@ class Instrument:
         self.batch_interval_ms: i64 = batch_interval_ms
         self.index: i64 = 0  # its place in the list, once listed
         self.key: i64 = 0  # by which tidy.py knows its symbol again
+        self.rules = _NO_RULES
+        self.first_phase: i64 = OPEN
+        # A quantity, or a quantity times a price, times one of these is money.
+        self.quantity_unit: int = 10 ** (MONEY_DECIMALS - quantity_decimals)
+        self.value_unit: int = self.quantity_unit // 10**price_decimals
+
+    def fee(self, rate: int, quantity: int, price: int) -> int:
+        return quantity * price * rate * (self.value_unit // int(10**RATE_DECIMALS))
 
     def settings(self) -> str:
-        """As LIST takes them and SYMBOLS shows them."""
+        """Those that never change, as LIST takes them and SYMBOLS shows them."""
         text = (
             f"price_decimals={self.price_decimals},quantity_decimals={self.quantity_decimals},"
             f"matching={self.matching}"
@@ -79,34 +111,6 @@ def _check(
         raise Rejected("bad-option", f"batch_interval_ms runs from 0 to {MAX_BATCH_INTERVAL_MS}")
     if interval_ms and matching != "batch":
         raise Rejected("bad-option", "batch_interval_ms needs matching=batch")
-
-
-def read_instrument(symbol: str, settings: list[str]) -> Instrument:
-    """The reverse of `Instrument.settings`."""
-    numbers = {"price_decimals": 2, "quantity_decimals": 0, "batch_interval_ms": 0}
-    matching = "continuous"
-    seen: set[str] = set()
-    for setting in settings:
-        key, _, value = setting.lower().partition("=")
-        key, value = key.strip(), value.strip()
-        if key == "matching" and key not in seen:
-            matching = value
-        elif key in numbers and key not in seen and value.isascii() and value.isdigit():
-            numbers[key] = int(value)
-        else:
-            raise Rejected(
-                "bad-option",
-                "give each of these at most once: price_decimals=N quantity_decimals=N "
-                "matching=continuous|batch batch_interval_ms=N",
-            )
-        seen.add(key)
-    return Instrument(
-        symbol,
-        numbers["price_decimals"],
-        numbers["quantity_decimals"],
-        matching,
-        numbers["batch_interval_ms"],
-    )
 
 
 @final

@@ -12,6 +12,10 @@ MAX_DECIMALS: Final = 12
 UNITS_LIMIT: Final = 10**18  # i64 wraps silently, so every amount is checked against this on entry
 MAX_REF: Final = 2**63 - 1
 
+# Money is an unbounded count of 10^-30. That holds any price times quantity times fee exactly.
+RATE_DECIMALS: Final = 6
+MONEY_DECIMALS: Final = 2 * MAX_DECIMALS + RATE_DECIMALS
+
 # What a field's digits can be when they are not a number.
 MALFORMED: Final = -1
 OVERFLOW: Final = -2
@@ -40,6 +44,30 @@ def bad_amount(digits: i64, places: i64, decimals: i64, what: str) -> Rejected:
         noise = "; this looks like a float's noise, so round it" if places > MAX_DECIMALS else ""
         return Rejected(code, f"{what} must be a multiple of {quantity_text(1, decimals)}{noise}")
     return Rejected("too-large", f"{what} must be below {quantity_text(UNITS_LIMIT, decimals)}")
+
+
+def read_money(text: str, what: str, code: str = "bad-option", zero: bool = False) -> int:
+    """An amount of money below 10^18. It may be 0 only with `zero`."""
+    return read_exact(text, MONEY_DECIMALS, what, code, zero)
+
+
+def read_exact(text: str, decimals: int, what: str, code: str, zero: bool = False) -> int:
+    """A number below 10^18 as a count of 10^-decimals, for amounts that no order waits for."""
+    whole, _, fraction = text.partition(".")
+    digits = whole + fraction
+    if not (digits.isascii() and digits.isdigit() and (zero or digits.strip("0"))):
+        least = "of 0 or more" if zero else "above zero"
+        raise Rejected(code, f"{what} must be a plain number {least} such as 10")
+    whole, fraction = whole.lstrip("0"), fraction.rstrip("0")
+    if len(fraction) > decimals:
+        raise Rejected(code, f"{what} must be a multiple of {quantity_text(1, decimals)}")
+    if len(whole) > 18:
+        raise Rejected("too-large", f"{what} must be below {UNITS_LIMIT}")
+    return int("0" + whole + fraction.ljust(decimals, "0"))
+
+
+def money_text(amount: int) -> str:
+    return quantity_text(amount, MONEY_DECIMALS)
 
 
 def _four_digit_table() -> bytes:

@@ -18,7 +18,14 @@ from tradepit_protocol.commands import (
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.fields import Fields, is_digit
 from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.numbers import MALFORMED, bad_amount, price_text, quantity_text, to_units
+from tradepit_protocol.numbers import (
+    MALFORMED,
+    bad_amount,
+    money_text,
+    price_text,
+    quantity_text,
+    to_units,
+)
 
 
 def read_options(fields: Fields, command: Command, instrument: Instrument) -> None:
@@ -116,11 +123,16 @@ def _read_expiry(value: str, terms: Terms) -> None:
 
 
 def options_text(
-    terms: Terms, instrument: Instrument, waiting: bool = True, expiry_us: i64 = 0
+    terms: Terms,
+    instrument: Instrument,
+    waiting: bool = True,
+    expiry_us: i64 = 0,
+    hidden: str = ",HIDDEN",
 ) -> str:
     """Each behind its comma. Not `oco`, whose number means something only to the sender.
 
     An open order knows whether it is still `waiting` for its trigger, and its `expiry_us`.
+    DETAIL has only keys with values, and so its own spelling of `hidden`.
     """
     from tradepit_protocol.times import time_text
 
@@ -131,6 +143,10 @@ def options_text(
         text += f",trail={price_text(terms.trail, instrument.price_decimals)}"
     if terms.show != 0:
         text += f",show={quantity_text(terms.show, instrument.quantity_decimals)}"
+    if terms.hidden:
+        text += hidden
+    if terms.spend != 0:
+        text += f",spend={money_text(terms.spend)}"
     if expiry_us != 0 or terms.expire_at_us != 0:
         text += f",expire={time_text(expiry_us or terms.expire_at_us)}"
     elif terms.expire_in_us != 0:

@@ -17,7 +17,18 @@ EXPIRED: Final = 2
 OCO: Final = 3
 DISCONNECT: Final = 4
 SUSPENDED: Final = 5
-DROP_REASONS: Final = (b"unfilled", b"self-trade", b"expired", b"oco", b"disconnect", b"suspended")
+FUNDS: Final = 6
+SETTLED: Final = 7
+DROP_REASONS: Final = (
+    b"unfilled",
+    b"self-trade",
+    b"expired",
+    b"oco",
+    b"disconnect",
+    b"suspended",
+    b"funds",
+    b"settled",
+)
 
 # The archive stores the values from here on, so they never change. These are the kinds of report.
 ACCEPTED: Final = 1

@@ -7,7 +7,8 @@ from tests.protocol.parsing import new_parser
 from tradepit_protocol import reports
 from tradepit_protocol.commands import NO_REF
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.instruments import Instrument, read_instrument
+from tradepit_protocol.instruments import Instrument
+from tradepit_protocol.rules import read_instrument
 from tradepit_protocol.times import read_duration, read_time, time_text
 
 

@@ -12,6 +12,8 @@ _WHY_DROPPED = {
     b"oco": "its partner traded, triggered or ended",
     b"disconnect": "a connection with cancel-on-disconnect ended",
     b"suspended": "your account may not trade",
+    b"funds": "your free funds do not cover it",
+    b"settled": "the instrument was settled",
 }
 
 

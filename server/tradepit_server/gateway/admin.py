@@ -1,7 +1,8 @@
 """The requests that run the market. Each answers before the reports that it causes."""
 
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.instruments import AUCTION, read_instrument
+from tradepit_protocol.instruments import AUCTION, OPEN
+from tradepit_protocol.rules import read_instrument
 from tradepit_server.config import Limits
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.checks import check_not_halted
@@ -45,7 +46,10 @@ class Admin:
         limit = self._limits.max_instruments
         if len(self._exchange.engine.books) >= limit:
             raise Rejected("too-large", f"the exchange lists at most {limit} instruments")
-        records.list_instrument(self._exchange, read_instrument(symbol, settings))
+        instrument = read_instrument(symbol, settings)
+        if instrument.rules.given or instrument.first_phase != OPEN:
+            raise Rejected("bad-option", "LIST takes decimals and matching alone")
+        records.list_instrument(self._exchange, instrument)
         session.reply(["OK"])
 
     def _book_to_change(self, words: list[str]) -> Book:
