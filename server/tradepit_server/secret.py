@@ -1,15 +1,26 @@
-"""Hashes of accounts' secrets: scrypt, with a salt for each."""
+"""Accounts' secrets: their hashes, which are scrypt with a salt for each, and making new ones."""
 
 import hashlib
 import hmac
 import os
 import re
+import secrets
 
 MAX_SECRET_BYTES = 256
 SECRET_RULE = f"a secret is 1 to {MAX_SECRET_BYTES} printable bytes, with no comma or outer space"
 
-_SCHEME = "scrypt:14:8:5"  # log2 of N, then r and p: 16 MiB and about a fifth of a second
-_HASH = re.compile(_SCHEME + ":([0-9a-f]{32}):[0-9a-f]{64}")
+# A scheme gives log2 of scrypt's N, then r and p. A secret that a person chose may be weak, so its
+# hash is slow. A generated one has 50 random bits, and a quicker hash lets a class in at once.
+CHOSEN = "scrypt:14:8:5"  # 16 MiB and about a fifth of a second
+GENERATED = "scrypt:12:8:1"  # a twentieth of that work
+_HASH = re.compile(f"({CHOSEN}|{GENERATED}):([0-9a-f]{{32}}):[0-9a-f]{{64}}")
+
+# These need no shift key, cannot be misread as each other or as digits, and spell no word.
+_LETTERS = "bcdfghjkmnpqrstvwxz"
+
+
+def new_secret() -> str:
+    return "-".join("".join(secrets.choice(_LETTERS) for _ in range(4)) for _ in range(3))
 
 
 def is_secret(text: str) -> bool:
@@ -22,14 +33,18 @@ def is_hash(text: str) -> bool:
     return _HASH.fullmatch(text) is not None
 
 
-def hash_secret(secret: str, salt: bytes = b"") -> str:
+def hash_secret(secret: str, scheme: str = CHOSEN, salt: bytes = b"") -> str:
     salt = salt or os.urandom(16)
-    key = hashlib.scrypt(secret.encode(), salt=salt, n=2**14, r=8, p=5, dklen=32)
-    return f"{_SCHEME}:{salt.hex()}:{key.hex()}"
+    log_n, r, p = map(int, scheme.split(":")[1:])
+    key = hashlib.scrypt(secret.encode(), salt=salt, n=2**log_n, r=r, p=p, dklen=32)
+    return f"{scheme}:{salt.hex()}:{key.hex()}"
 
 
 def matches(secret: str, secret_hash: str) -> bool:
-    """Takes as long without a hash as with one, so the time does not tell which names exist."""
+    """Every failure does the work of both schemes, so its time does not tell which names exist."""
     found = _HASH.fullmatch(secret_hash)
-    salt = bytes.fromhex(found[1]) if found else b""
-    return hmac.compare_digest(hash_secret(secret, salt), secret_hash)
+    scheme, salt = (found[1], bytes.fromhex(found[2])) if found else (CHOSEN, b"")
+    if hmac.compare_digest(hash_secret(secret, scheme, salt), secret_hash):
+        return True
+    hash_secret(secret, GENERATED if scheme == CHOSEN else CHOSEN)
+    return False
