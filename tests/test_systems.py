@@ -68,7 +68,7 @@ def test_the_image_is_healthy_with_and_without_tls(hosted, serve, certificate):
     said = server.log()
     assert is_healthy(server.port)
     assert server.stop() == 0
-    assert server.log() == said + "tradepit: stopped\n"
+    assert server.log().removeprefix(said).partition(" ")[2] == "tradepit: stopped\n"
     with socket.socket() as unanswered:
         unanswered.bind(("127.0.0.1", 0))
         assert not is_healthy(unanswered.getsockname()[1])

@@ -14,6 +14,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
+from msgspec.structs import replace
+
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_server.clock import Clock
 from tradepit_server.config import Config
@@ -29,7 +31,7 @@ from tradepit_server.storage.journal import Deposed, Journal
 log = logging.getLogger("tradepit")
 
 T = TypeVar("T")
-Job = tuple[Callable[[Gateway], Any], asyncio.Future[Any]]
+Job = tuple[Callable[[Gateway], Any], asyncio.Future[Any], bool]  # and whether it changes
 
 _LONGEST_NAP_S = 1  # while something is due, because the loop's timers stop while a machine sleeps
 _RECOVERING = b"R,0,not-leader,leader= this server has lost touch with the others; try another\n"
@@ -92,10 +94,10 @@ class Sequencer:
         if asleep is not None and not asleep.done():
             asleep.set_result(None)
 
-    def call(self, job: Callable[[Gateway], T]) -> asyncio.Future[T]:
+    def call(self, job: Callable[[Gateway], T], changes: bool = False) -> asyncio.Future[T]:
         """Run `job` between two batches. If it raises Deposed, the exchange is recovered anew."""
         result: asyncio.Future[T] = self._loop.create_future()
-        self._jobs.append((job, result))
+        self._jobs.append((job, result, changes))
         self.wake()
         return result
 
@@ -123,6 +125,18 @@ class Sequencer:
     def check_config(self) -> None:
         check_config(self.gateway.exchange, self._config, self._overrides.no_accounts)
 
+    def reconfigure(self, config: Config) -> Config:
+        """In a job that `changes`. Returns the config, with the limits that all parts share."""
+        exchange, limits = self.gateway.exchange, self._config.limits
+        check_config(exchange, config, self._overrides.no_accounts)
+        limits.become(config.limits)
+        self._config = replace(config, limits=limits)
+        if self.leading:
+            exchange.begin_change()
+            apply_config(exchange, self._config, takeover=False)
+        self.gateway.reconfigure(self._config)
+        return self._config
+
     def stop(self) -> None:
         """End every session. Lines that have not had their turn get no answer."""
         self.stopping = True
@@ -143,7 +157,8 @@ class Sequencer:
         gateway, began_s = self.gateway, time.perf_counter()
         gateway.exchange.begin_batch(self._clock.now_us())
         jobs, self._jobs = self._jobs, []
-        outcomes = [_outcome(job, gateway) for job, _ in jobs]
+        jobs.sort(key=lambda job: job[2])  # no read or snapshot may see an uncommitted change
+        outcomes = [_outcome(job, gateway) for job, _, _ in jobs]
         try:
             for outcome in outcomes:
                 if isinstance(outcome, Deposed):
@@ -253,7 +268,7 @@ def _outcome(job: Callable[[Gateway], Any], gateway: Gateway) -> Any:
 
 
 def _settle(jobs: list[Job], outcomes: list[Any]) -> None:
-    for (_, result), outcome in zip(jobs, outcomes, strict=True):
+    for (_, result, _), outcome in zip(jobs, outcomes, strict=True):
         if result.done():
             continue
         if isinstance(outcome, Exception):

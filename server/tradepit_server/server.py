@@ -7,16 +7,19 @@ from collections.abc import AsyncIterator, Awaitable, Coroutine
 from contextlib import asynccontextmanager
 from typing import Any, cast
 
+from tradepit_protocol.errors import Failure
 from tradepit_server.clock import Clock
 from tradepit_server.config import Config
+from tradepit_server.exchange.archive import MemoryArchive
 from tradepit_server.net.authenticator import Authenticator
 from tradepit_server.net.connection import Connection
 from tradepit_server.net.listening import BACKLOG
 from tradepit_server.net.pool import ConnectionPool
 from tradepit_server.sequencer import Overrides, Sequencer
-from tradepit_server.storage.journal import Journal
+from tradepit_server.storage.journal import Deposed, Journal
 
 GOODBYE_S = 5  # how long a stopping server waits for clients to read what they are owed
+_RELOAD_AGAIN_S = 0.5
 
 
 class Server:
@@ -34,7 +37,7 @@ class Server:
         self._listeners: list[asyncio.Server] = []
         self._failed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._sequencing = self._watched(sequencer.run())
-        self._journaling = self._watched(journal.run(sequencer))
+        self._tasks = [self._watched(journal.run(sequencer)), self._sequencing]
 
     def connection(self) -> asyncio.Protocol:
         """A protocol for a new client's transport."""
@@ -47,6 +50,30 @@ class Server:
                 self.connection, sock=bound, ssl=tls, backlog=BACKLOG
             )
             self._listeners.append(listener)
+
+    def beside(self, work: Coroutine[Any, Any, None]) -> None:
+        """The work goes on until the server ends, and ends the server if it raises."""
+        self._tasks.append(self._watched(work))
+
+    async def reload(self, config: Config) -> None:
+        """Go over to another config. Raises Failure, with nothing changed, if it does not fit."""
+        if self.config.account and not config.account:
+            raise Failure(
+                "it has no accounts, which would open the exchange to all; "
+                "that takes a restart with --no-accounts"
+            )
+        while not self.sequencer.stopping:
+            try:
+                return await self.sequencer.call(lambda _: self._take(config), changes=True)
+            except Deposed:  # its records may be lost, so it is done again after the recovery
+                await asyncio.sleep(_RELOAD_AGAIN_S)
+        raise Failure("the server is stopping")
+
+    def _take(self, config: Config) -> None:
+        self.config = self.sequencer.reconfigure(config)
+        self.authenticator.use(config.account)
+        if isinstance(archive := self.journal.archive, MemoryArchive):
+            archive.max_bytes = config.limits.max_resend_bytes
 
     async def until(self, event: Awaitable[Any]) -> None:
         """Wait for `event`, unless the exchange fails first."""
@@ -75,9 +102,9 @@ class Server:
         self._stop_listening()
         self.connections.abort()
         self.authenticator.close()
-        for task in (self._journaling, self._sequencing):
+        for task in self._tasks:
             task.cancel()
-        await asyncio.gather(self._journaling, self._sequencing, return_exceptions=True)
+        await asyncio.gather(*self._tasks, return_exceptions=True)
 
     def _stop_listening(self) -> None:
         self.connections.stopping = True

@@ -79,7 +79,7 @@ def test_the_demo_trades_in_every_instrument_and_stops_on_ctrl_c():
                         pass
         finally:
             demo.send_signal(signal.SIGINT)
-        assert demo.stdout.read().strip() == b"tradepit: stopped"
+        assert demo.stdout.read().strip().endswith(b"tradepit: stopped")
     assert demo.returncode == 0
 
 

@@ -13,11 +13,13 @@ from tradepit_protocol.build import VERSION
 from tradepit_protocol.errors import Failure
 from tradepit_server.cli import serve_http, serve_journal
 from tradepit_server.cli.file_limit import fit_to_file_limit
+from tradepit_server.cli.logbook import logging_to_stderr
+from tradepit_server.cli.reloading import Reloader
 from tradepit_server.cli.remote import run_loop
 from tradepit_server.cli.whole_number import listening_port
 from tradepit_server.clock import Clock
 from tradepit_server.config import Config, load_config
-from tradepit_server.net.listening import bind, host_to_try, is_loopback, tls_context
+from tradepit_server.net.listening import Certificate, bind, host_to_try, is_loopback
 from tradepit_server.sequencer import Overrides
 from tradepit_server.server import Server, running
 
@@ -51,21 +53,24 @@ def run(args: argparse.Namespace) -> int:
             f"with no accounts, anyone who reaches {args.host} can trade and run the market; "
             "configure accounts, or add --open"
         )
-    logging.basicConfig(format="tradepit: %(message)s", level=logging.WARNING)
-    log.setLevel(logging.INFO)
-    if config.account and not (args.tls_cert or is_loopback(args.host)):
-        log.warning("secrets cross the network in the clear; --tls-cert and --tls-key hide them")
-    config = fit_to_file_limit(config)
-    with contextlib.suppress(asyncio.CancelledError):
-        run_loop(_serve(args, config))
-    log.info("stopped")
+    with logging_to_stderr():
+        if config.account and not (args.tls_cert or is_loopback(args.host)):
+            log.warning(
+                "secrets cross the network in the clear; --tls-cert and --tls-key hide them"
+            )
+        config = fit_to_file_limit(config)
+        with contextlib.suppress(asyncio.CancelledError):
+            run_loop(_serve(args, config))
+        log.info("stopped")
     return 0
 
 
 async def _serve(args: argparse.Namespace, config: Config) -> None:
     serving, stop = asyncio.Event(), asyncio.Event()
     _on_signals(serving, stop)
-    tls = tls_context(args.tls_cert, args.tls_key) if args.tls_cert else None
+    certificate = Certificate(args.tls_cert, args.tls_key) if args.tls_cert else None
+    tls = certificate.context if certificate else None
+    reloader = Reloader(args.config, certificate)
     sockets = bind(args.host, args.port, "--port")  # before a recovery that may take a while
     port = sockets[0].getsockname()[1]
     clock, overrides = Clock(), Overrides(args.no_accounts, args.reset_clock)
@@ -79,6 +84,7 @@ async def _serve(args: argparse.Namespace, config: Config) -> None:
         await server.listen(sockets, tls)
         serving.set()
         _greet(args, server, port)
+        server.beside(reloader.run(server))
         await server.until(stop.wait())
 
 
@@ -104,6 +110,8 @@ def _greet(args: argparse.Namespace, server: Server, port: int) -> None:
     with contextlib.suppress(OSError):
         if stat.S_ISREG(os.fstat(0).st_mode):
             log.info("standard input is a file, which serve ignores; `tradepit match` would run it")
+    if args.config and hasattr(signal, "SIGHUP"):
+        log.info("`kill -HUP %d` makes it read %s again", os.getpid(), args.config)
     host = host_to_try(args.host)
     tool = (
         f"openssl s_client -quiet -connect {host}:{port}" if args.tls_cert else f"nc {host} {port}"

@@ -34,7 +34,8 @@ class MemoryArchive:
     """Past `max_bytes` it forgets the oldest pages."""
 
     def __init__(self, max_bytes: int) -> None:
-        self._room = max_bytes
+        self.max_bytes = max_bytes
+        self._held = 0
         self._pages: dict[str, list[MemoryPage]] = {}
         self._ages: deque[str] = deque()  # each page's account, oldest first
 
@@ -49,9 +50,9 @@ class MemoryArchive:
         else:
             pages.append(MemoryPage(first, bytearray(lines)))
             self._ages.append(account)
-        self._room -= len(lines)
-        while self._room < 0:
-            self._room += len(self._pages[self._ages.popleft()].pop(0).lines)
+        self._held += len(lines)
+        while self._held > self.max_bytes:
+            self._held -= len(self._pages[self._ages.popleft()].pop(0).lines)
 
     def first(self, account: str) -> int:
         pages = self._pages.get(account)

@@ -55,6 +55,21 @@ def bind(host: str, port: int, flag: str) -> list[socket.socket]:
     return sockets
 
 
+class Certificate:
+    """The server's side of TLS. A new certificate is for new connections, and ends none."""
+
+    def __init__(self, certificate: str, key: str) -> None:
+        self._files = certificate, key
+        self.context = self.read()  # the listeners keep this one
+
+    def read(self) -> ssl.SSLContext:
+        return tls_context(*self._files)
+
+    def use(self, renewed: ssl.SSLContext) -> None:
+        # OpenSSL calls this in every handshake, whether or not the client names a host.
+        self.context.sni_callback = lambda peer, *_: setattr(peer, "context", renewed)
+
+
 def tls_context(certificate: str, key: str) -> ssl.SSLContext:
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     try:

@@ -3,6 +3,7 @@
 import base64
 import ipaddress
 import re
+import socket
 
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
@@ -30,21 +31,24 @@ _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::[0-9]{1,5})?")
 class Guard:
     def __init__(self, server: Server, listening_on: str) -> None:
         self._server = server
-        self._sites = {host.lower() for host in server.config.http.hosts}
-        self._names = {"localhost", listening_on.lower(), *map(_name_in, self._sites)} - {""}
+        machine = socket.gethostname().lower()
+        short = machine.partition(".")[0]
+        self._own_names = {"localhost", listening_on.lower(), machine, short, f"{short}.local"}
 
     @web.middleware
     async def refuse_strangers(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         # A foreign site can point its own name at this machine, but not an address or our names.
         host = request.headers.get(hdrs.HOST, "localhost").lower()
         name = _name_in(host)
+        sites = {site.lower() for site in self._server.config.http.hosts}
+        known = name and (name in self._own_names or name in map(_name_in, sites))
         monitored = request.path in _MONITORING and name and "." not in host
-        if not (name in self._names or _is_address(name) or monitored):
+        if not (known or _is_address(name) or monitored):
             why = "this Host is unknown; add it to hosts under [http] in the config"
             raise refusal(web.HTTPForbidden, why)
         for origin in request.headers.getall(hdrs.ORIGIN, ()):
             scheme, _, site = origin.lower().partition("://")
-            if scheme not in ("http", "https") or (site != host and site not in self._sites):
+            if scheme not in ("http", "https") or (site != host and site not in sites):
                 why = "this Origin is foreign; if it is yours, add it to hosts under [http]"
                 raise refusal(web.HTTPForbidden, why)
         return await handler(request)
@@ -53,6 +57,8 @@ class Guard:
         """With accounts, the handler needs HTTP Basic."""
 
         async def checked(request: web.Request) -> web.StreamResponse:
+            if not self._server.config.account:  # asked each time, as a reload may add some
+                return await handler(request)
             name, secret = _credentials(request.headers.get(hdrs.AUTHORIZATION, ""))
             if name and await self._server.authenticator.check(name, secret, request.remote or "?"):
                 return await handler(request)
@@ -60,7 +66,7 @@ class Guard:
             error.headers[hdrs.WWW_AUTHENTICATE] = 'Basic realm="tradepit", charset="UTF-8"'
             raise error
 
-        return checked if self._server.config.account else handler
+        return checked
 
 
 async def add_safety_headers(request: web.Request, response: web.StreamResponse) -> None:

@@ -29,9 +29,7 @@ class ClusterJournal(Journal):
         self._snapshot_every_bytes = config.journal.snapshot_every_bytes
         self._log = Log(NatsConnection(access), Names(stream))
         self._bucket = Bucket(access, Names(stream))
-        self._recovery = Recovery(
-            self._log, self._bucket, config.limits.max_resend_bytes, accepted_loss
-        )
+        self._recovery = Recovery(self._log, self._bucket, config.limits, accepted_loss)
         self._opened: asyncio.Queue[Replica] = asyncio.Queue()
         self._ready = asyncio.Event()
         self._replica: Replica | None = None

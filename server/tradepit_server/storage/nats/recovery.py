@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 from nats.js import JetStreamContext
 
 from tradepit_protocol.errors import Failure
+from tradepit_server.config import Limits
 from tradepit_server.storage.frame import ORIGIN, Link
 from tradepit_server.storage.nats.bucket import Bucket, unusable
 from tradepit_server.storage.nats.connection import POLL_S, REQUEST_S, Unavailable, Unfit
@@ -28,12 +29,12 @@ _LOOKS = 3  # a trim under way, or one bad replica, looks like a loss the first 
 
 
 class Recovery:
-    def __init__(self, log: Log, bucket: Bucket, max_resend_bytes: int, accepted_loss: int) -> None:
+    def __init__(self, log: Log, bucket: Bucket, limits: Limits, accepted_loss: int) -> None:
         self.replicas = 0  # how many copies the stream has; 0 until it has been seen
         self._accepted_loss = accepted_loss  # a batch's number, or 0
         self._log = log
         self._bucket = bucket
-        self._max_resend_bytes = max_resend_bytes
+        self._limits = limits
 
     async def run(self, known: Link) -> Replica:
         """Raises Failure if the log is damaged, or no longer has the `known` entry."""
@@ -124,9 +125,9 @@ class Recovery:
 
     async def _load(self, number: int) -> Replica:
         if number == 0:
-            return Replica.empty(self._max_resend_bytes)
+            return Replica.empty(self._limits.max_resend_bytes)
         try:
-            return Replica.unpack(await self._bucket.get(number), self._max_resend_bytes)
+            return Replica.unpack(await self._bucket.get(number), self._limits.max_resend_bytes)
         except Lost as lost:
             raise unusable(number, str(lost)) from None
 
