@@ -22,6 +22,7 @@ class FileArchive:
         self._file = lru_cache(maxsize=16)(partial(ArchiveFile, disk))
         self._suffix = DRAFT
         self._drafts: list[int] = []
+        self._failing = False  # so that a run of read errors is logged once
         self.open = self._begin(first, _counts(exchange))
 
     def turn(self, first: int, exchange: Exchange) -> str:
@@ -45,29 +46,48 @@ class FileArchive:
         while self._finished:
             try:
                 return self._file(self._finished[0]).index(account).before + 1
-            except (Failure, OSError) as error:
-                self._give_up(0, error)
+            except Failure as damage:
+                self._give_up(0, damage)
+            except OSError:
+                return 1  # they may all be there, and `read` will find out
         return self.open.before.get(account, 0) + 1
 
     def read(self, account: str, first: int, about_bytes: int) -> tuple[int, bytes]:
-        if first > self.open.before.get(account, 0):
-            try:
-                return self.open.read(account, first, about_bytes)
-            except OSError as error:
-                raise disk_failure(self._disk, "read", error) from None
-        low, high, place = 0, len(self._finished), 0
+        """A read error may pass, so it fails this one call, and the next tries the file again."""
         try:
-            while low < high:
-                place = (low + high) // 2
-                file = self._file(self._finished[place])
+            if first > self.open.before.get(account, 0):
+                found = self.open.read(account, first, about_bytes)
+            else:
+                found = self._read_finished(account, first, about_bytes)
+        except OSError as error:
+            if not self._failing:
+                failure = disk_failure(self._disk, "read", error)
+                log.error("%s; a client that resumes from there is disconnected", failure)
+            self._failing = True
+            return 0, b""
+        self._failing = False
+        return found
+
+    def _read_finished(self, account: str, first: int, about_bytes: int) -> tuple[int, bytes]:
+        candidates, unread = list(self._finished), None
+        while candidates:
+            place = len(candidates) // 2
+            try:
+                file = self._file(candidates[place])
                 if first > file.index(account).after:
-                    low = place + 1
+                    del candidates[: place + 1]
                 elif first <= file.index(account).before:
-                    high = place
+                    del candidates[place:]
                 else:
                     return file.read(account, first, about_bytes)
-        except (Failure, OSError) as error:
-            self._give_up(place, error)
+            except Failure as damage:
+                self._give_up(self._finished.index(candidates[place]), damage)
+                del candidates[: place + 1]
+            except OSError as error:  # the report may well be in another file
+                unread = error
+                del candidates[place]
+        if unread is not None:
+            raise unread
         return 0, b""
 
     def _begin(self, first: int, counts: dict[str, int]) -> OpenArchiveFile:
@@ -75,9 +95,9 @@ class FileArchive:
             self._drafts.append(first)
         return OpenArchiveFile(self._disk, first, name_of(first, ARCHIVE) + self._suffix, counts)
 
-    def _give_up(self, place: int, error: Exception) -> None:
-        """Old reports that cannot be read are no reason to stop trading."""
-        log.error("%s; until then, from= cannot go back that far", error)
+    def _give_up(self, place: int, damage: Failure) -> None:
+        """Old reports that are damaged are no reason to stop trading."""
+        log.error("%s; until then, from= cannot go back that far", damage)
         del self._finished[: place + 1]
 
 

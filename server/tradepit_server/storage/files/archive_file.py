@@ -17,7 +17,10 @@ from tradepit_server.storage.files.names import ARCHIVE, name_of, reading
 
 TRADES = ""  # the trades are filed under this, as if it were an account's name
 
+# A page ends with the piece that takes it past this, and a batch comes in pieces of about as much.
 PAGE_BYTES = 2**16
+_TRADES_IN_A_PIECE = 1000
+_MAX_STAGED_BYTES = 2**20
 _MAX_UNWRITTEN_BYTES = 2**22  # for all accounts together
 
 _KIND = b"TPITARCH"
@@ -72,9 +75,11 @@ class OpenArchiveFile:
         self._write()
 
     def add(self, batch: Batch) -> None:
-        if batch.trades:
-            self._trades.trades(batch.trades)
-            self._add(TRADES, batch.trades[0].id, self._trades.take())
+        trades = batch.trades
+        if trades:
+            for place in range(0, len(trades), _TRADES_IN_A_PIECE):
+                self._trades.trades(trades[place : place + _TRADES_IN_A_PIECE])
+                self._add(TRADES, trades[place].id, self._trades.take())
         for account, first, lines in batch.reports:
             self._add(account, first, lines)
         if self._unwritten_bytes > _MAX_UNWRITTEN_BYTES:
@@ -117,6 +122,8 @@ class OpenArchiveFile:
         self._unwritten_bytes -= len(unwritten.data)
         page = Page(unwritten.first, *self._stage(_PAGE, bytes(unwritten.data)))
         self._pages.setdefault(account, []).append(page)
+        if self._end - self._written > _MAX_STAGED_BYTES:
+            self._write()
 
     def _stage(self, kind: bytes, contents: bytes) -> tuple[int, int]:
         self._staged.append(wrap(kind, contents))
