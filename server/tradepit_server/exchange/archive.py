@@ -31,11 +31,15 @@ class MemoryPage:
 
 
 class MemoryArchive:
-    """Past `max_bytes` it forgets the oldest pages."""
+    """Past `max_bytes` it forgets the oldest pages.
+
+    A batch's reports come cut into pieces of about 64 KiB, and a page takes no further piece once
+    it is full. So a resume never reads much more than it sends, however large a batch was.
+    """
 
     def __init__(self, max_bytes: int) -> None:
         self.max_bytes = max_bytes
-        self._held = 0
+        self.held_bytes = 0
         self._pages: dict[str, list[MemoryPage]] = {}
         self._ages: deque[str] = deque()  # each page's account, oldest first
 
@@ -50,9 +54,9 @@ class MemoryArchive:
         else:
             pages.append(MemoryPage(first, bytearray(lines)))
             self._ages.append(account)
-        self._held += len(lines)
-        while self._held > self.max_bytes:
-            self._held -= len(self._pages[self._ages.popleft()].pop(0).lines)
+        self.held_bytes += len(lines)
+        while self.held_bytes > self.max_bytes:
+            self.held_bytes -= len(self._pages[self._ages.popleft()].pop(0).lines)
 
     def first(self, account: str) -> int:
         pages = self._pages.get(account)

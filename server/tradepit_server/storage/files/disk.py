@@ -54,7 +54,7 @@ class Disk(Protocol):
     def sync_folder(self) -> None: ...
 
     def aside(self, work: Callable[[], None]) -> asyncio.Future[None]:
-        """Do slow work off the event loop."""
+        """Do slow work off the event loop. Two pieces of work may run at once."""
 
     def close(self) -> None: ...
 
@@ -63,7 +63,7 @@ class LocalDisk:
     def __init__(self, path: str) -> None:
         self.path = Path(path)
         self._files: dict[str, FileIO] = {}
-        self._worker = ThreadPoolExecutor(1, "journal")
+        self._worker = ThreadPoolExecutor(2, "journal")  # a slow commit waits for no chore
 
     def lock(self) -> None:
         new = [folder for folder in (self.path, *self.path.parents) if not folder.exists()]

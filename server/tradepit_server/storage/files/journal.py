@@ -1,8 +1,15 @@
-"""The journal in a data folder: one write and one sync for each batch."""
+"""The journal in a data folder: one write and one sync for each batch.
+
+A commit runs on the event loop, since to hand it to a thread would cost as much as a good disk's
+sync. Once one has been slow, commits go to a thread, so that the loop can still answer monitors.
+The sequencer waits either way. Chores, such as storing a snapshot or removing old segments, run on
+another thread, one at a time, while trading goes on.
+"""
 
 import asyncio
 import logging
 from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 from tradepit_protocol.errors import Failure
@@ -13,17 +20,22 @@ from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.storage.files.disk import Disk, disk_failure
 from tradepit_server.storage.files.folder import Folder, write_manifest, write_snapshot
-from tradepit_server.storage.files.names import SNAPSHOT, firsts_of, name_of, parse_name
+from tradepit_server.storage.files.names import ARCHIVE, SNAPSHOT, firsts_of, name_of, parse_name
 from tradepit_server.storage.files.segment import HEADER_BYTES, Segment, begin_segment
 from tradepit_server.storage.files.start import open_folder
 from tradepit_server.storage.journal import Journal, Sequencing
+from tradepit_server.storage.packer import ChildDied, Packer, most_items
 
 log = logging.getLogger("tradepit")
 
 Sync = Literal["always", "interval", "never"]
 
+SLOW_COMMIT_US = 250_000
+WARY_US = 600 * 10**6  # commits stay off the event loop for so long after a slow one
+
 _TICK_S = 1
 _DAY_US = 86_400 * 10**6
+_NOTHING = Batch(b"", 0, [], [])
 _SNAPSHOTS_KEPT = 2  # a repair falls back on the older one
 
 
@@ -44,6 +56,10 @@ class FileJournal(Journal):
         self._chore: asyncio.Future[None] | None = None
         self._failure: Failure | None = None
         self._unsound = 0  # a snapshot that could not be read back
+        self._packer = Packer()
+        self._snapshot_wanted = False  # the next commit is to begin one
+        self._wary_until_us = 0
+        self._unreadable = False  # whether retention's last look at the folder failed
 
     async def open(self) -> Exchange:
         try:
@@ -55,29 +71,33 @@ class FileJournal(Journal):
         self._downtime_us = max(0, self._opened_us - opened.exchange.engine.clock_us)
         self._segments = opened.segments
         self._segment = opened.segment
-        self._snapshot_first = opened.base
+        self._snapshot_first = opened.base  # the newest snapshot that is stored
         self._snapshot_at = self._snapshot_every_bytes + self._segment.end - opened.replayed_bytes
         self.archive = self._archive = opened.archive
         return self._exchange
 
     async def commit(self, batch: Batch) -> None:
-        segment = self._segment
-        try:
-            if self._failure is None:
-                segment.append(batch.digest, batch.records)
-                if self._sync == "always":
-                    segment.sync()  # on the loop: to hand it to a thread would cost more
-                self._archive.open.add(batch)
-        except OSError as error:
-            self._fail(error)
+        if batch.records and self._failure is None:
+            began_us = self._clock_us()
+            if began_us < self._wary_until_us:
+                await asyncio.shield(self._in_thread(partial(self._write, batch)))
+            else:
+                try:
+                    self._write(batch)
+                except OSError as error:
+                    self._fail(error)
+            if (took_us := self._clock_us() - began_us) > SLOW_COMMIT_US:
+                self._note_slow(began_us, took_us)
+        if self._snapshot_wanted:
+            await self._begin_snapshot(most_items(self._exchange))
+        elif self._segment.end >= self._snapshot_at:
+            self._due.set()
         if self._failure is not None:
             raise self._failure
-        if segment.end >= self._snapshot_at:
-            self._due.set()
 
     def heartbeat(self) -> Batch | None:
-        """After a failure beside the sequencer, not even a query is answered."""
-        return None if self._failure is None else Batch(b"", 0, [], [])
+        """A snapshot needs a commit, and after a failure not even a query may be answered."""
+        return _NOTHING if self._snapshot_wanted or self._failure is not None else None
 
     async def run(self, sequencer: Sequencing) -> None:
         while True:
@@ -95,7 +115,7 @@ class FileJournal(Journal):
                 await asyncio.shield(self._chore)
             if clean:
                 await self._sync_aside()
-                self._begin_snapshot()
+                await self._begin_snapshot(0)  # nobody is trading, so it needs no fork
                 await self._finish_chore()
         finally:
             self._disk.close()
@@ -108,6 +128,17 @@ class FileJournal(Journal):
             f"open orders: {engine.open_orders.count()}"
         )
 
+    def _write(self, batch: Batch) -> None:
+        self._segment.append(batch.digest, batch.records)
+        if self._sync == "always":
+            self._segment.sync()
+        self._archive.open.add(batch)
+
+    def _note_slow(self, began_us: int, took_us: int) -> None:
+        if began_us >= self._wary_until_us:
+            log.warning("%s is slow: a batch took %.1f s to store", self._disk.path, took_us / 1e6)
+        self._wary_until_us = began_us + took_us + WARY_US
+
     async def _wait_until_due(self) -> None:
         timer = asyncio.get_running_loop().call_later(_TICK_S, self.tick)
         try:
@@ -118,10 +149,12 @@ class FileJournal(Journal):
 
     async def _maintain(self, sequencer: Sequencing) -> None:
         if self._snapshot_is_due():
-            await self._sync_aside()  # this leaves little for the sync that holds up trading
-            await sequencer.between_batches(self._begin_snapshot)
+            if self._sync != "always":
+                await self._sync_aside()  # this leaves little for the sync that holds up trading
+            self._snapshot_wanted = True
+            while self._snapshot_wanted:
+                await sequencer.between_batches(lambda: None)
             await self._finish_chore()
-            self._snapshot_first = self._segment.first
         elif self._sync == "interval":
             await self._sync_aside()
         if self._retention_us:
@@ -136,36 +169,46 @@ class FileJournal(Journal):
         old = self._retention_us > 0 and not 0 <= age_us < min(self._retention_us, _DAY_US)
         return old or segment.end >= self._snapshot_at
 
-    def _begin_snapshot(self) -> None:
+    async def _begin_snapshot(self, items: int) -> None:
         """Begin a new segment, and a chore that stores the exchange as it is before that."""
         self._check()
-        if self._segment.end == HEADER_BYTES:
-            return
         disk, finished = self._disk, self._segment
-        try:
-            finished.sync()  # only the last segment may ever be torn
-            disk.release(finished.name)
-            self._segment = begin_segment(disk, finished.link, self._clock_us())
-            archive = self._archive.turn(self._segment.first, self._exchange)
-        except OSError as error:
-            self._fail(error)
-            self._check()
-        self._segments.append(self._segment.first)
-        self._snapshot_at = self._snapshot_every_bytes + HEADER_BYTES
+        if finished.end == HEADER_BYTES:
+            self._snapshot_wanted = False
+            return
+        await asyncio.shield(self._in_thread(partial(self._turn_segment, self._clock_us())))
+        self._snapshot_wanted = False
         self._due.clear()
-        taken = snapshot.take(self._exchange)
+        self._check()
+        first, archive = self._segment.first, name_of(finished.first, ARCHIVE)
+        packed = self._packer.begin(partial(snapshot.take, self._exchange), items)
 
         def store() -> None:
             write_manifest(disk, self._segments, HEADER_BYTES)
             disk.sync(archive)
             disk.release(archive)
-            write_snapshot(disk, finished.link, taken)
+            try:
+                write_snapshot(disk, finished.link, packed.result())
+            except ChildDied as fault:
+                log.warning("%s; trading will wait for the next one", fault)
+                self._snapshot_at = HEADER_BYTES
+                return
+            self._snapshot_first = first
             older = firsts_of(disk.names(), SNAPSHOT)[:-_SNAPSHOTS_KEPT]
-            if older and self._can_start_from(finished.link.number + 1):
-                for first in older:
-                    disk.remove(name_of(first, SNAPSHOT))
+            if older and self._can_start_from(first):
+                for each in older:
+                    disk.remove(name_of(each, SNAPSHOT))
 
         self._begin_chore(store)
+
+    def _turn_segment(self, now_us: int) -> None:
+        finished = self._segment
+        finished.sync()  # only the last segment may ever be torn
+        self._disk.release(finished.name)
+        self._segment = begin_segment(self._disk, finished.link, now_us)
+        self._archive.turn(self._segment.first, self._exchange)
+        self._segments.append(self._segment.first)
+        self._snapshot_at = self._snapshot_every_bytes + HEADER_BYTES
 
     async def _remove_old_segments(self) -> None:
         """A segment goes if a snapshot follows it, and the next began before the retention."""
@@ -181,7 +224,11 @@ class FileJournal(Journal):
                     break
                 oldest = first
         except OSError as error:
-            raise disk_failure(disk, "read", error) from None
+            if not self._unreadable:
+                log.warning("%s; nothing is removed for now", disk_failure(disk, "read", error))
+            self._unreadable = True
+            return
+        self._unreadable = False
         if oldest == self._segments[0]:
             return
         sound: list[bool] = []
@@ -206,7 +253,7 @@ class FileJournal(Journal):
         if first != self._unsound:
             try:
                 snapshot.check(Folder(self._disk).read_snapshot(first)[1])
-            except (Failure, BadRecord) as fault:
+            except (Failure, BadRecord, OSError) as fault:
                 self._unsound = first
                 name = name_of(first, SNAPSHOT)
                 log.error("nothing is removed until the next snapshot, for %s: %s", name, fault)
@@ -222,15 +269,18 @@ class FileJournal(Journal):
 
     def _begin_chore(self, work: Callable[[], None]) -> None:
         """The work is finished even if its task is cancelled, and `close` waits for it."""
+        self._check()
+        self._chore = self._in_thread(work)
 
-        def chore() -> None:
+    def _in_thread(self, work: Callable[[], None]) -> asyncio.Future[None]:
+        def guarded() -> None:
             try:
-                work()
+                if self._failure is None:
+                    work()
             except OSError as error:
                 self._fail(error)  # from its own thread, so that the very next commit knows
 
-        self._check()
-        self._chore = self._disk.aside(chore)
+        return self._disk.aside(guarded)
 
     async def _finish_chore(self) -> None:
         if self._chore is not None:

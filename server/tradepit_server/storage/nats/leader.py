@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from concurrent.futures import Future
 from contextlib import suppress
 from time import monotonic
 
@@ -24,6 +25,7 @@ from tradepit_server.storage.nats.entry import Entry, Note, make_entry
 from tradepit_server.storage.nats.log import Log
 from tradepit_server.storage.nats.replica import Replica
 from tradepit_server.storage.nats.streams import Lost
+from tradepit_server.storage.packer import ChildDied, Packer
 
 logger = logging.getLogger("tradepit")
 
@@ -50,6 +52,7 @@ class Leader:
         self._note = replica.note  # the next entry will carry this
         self._sent_s = -LEASE_S  # when the last stored entry was first sent
         self._deposed = False
+        self._packer = Packer()
         self._keeping: asyncio.Task[None] | None = None
 
     async def lead(self) -> None:
@@ -89,12 +92,13 @@ class Leader:
                 await self._append(_NOTHING)
 
     async def _take_snapshot(self) -> None:
-        """A long pause is announced, or each leader in turn would be replaced while taking it."""
-        replica = self._replica
+        """With no fork, a long pause is announced, or each leader in turn would be replaced."""
+        replica, items = self._replica, self._replica.most_items()
         busy_s = int(replica.exchange.engine.open_orders.count()) * _PACKING_S_PER_ORDER
-        if busy_s > HEARTBEAT_S:
+        if busy_s > HEARTBEAT_S and not self._packer.would_fork(items):
             await self._append(_NOTHING, replace(self._note, busy_s=busy_s))
-        self._keeping = asyncio.create_task(self._keep(replica.tip, replica.pack()))
+        packed = self._packer.begin(replica.pack, items)
+        self._keeping = asyncio.create_task(self._keep(replica.tip, packed))
 
     async def _append(self, batch: Batch, note: Note | None = None) -> None:
         entry = make_entry(self._replica.tip, note or self._note, batch.digest, batch.records)
@@ -137,17 +141,17 @@ class Leader:
                 raise Deposed(f"NATS has stored nothing for {patience_s:g} s ({fault})")
             await asyncio.sleep(RETRY_S)
 
-    async def _keep(self, tip: Link, snapshot: bytes) -> None:
+    async def _keep(self, tip: Link, packed: Future[bytes]) -> None:
         """Nothing is trimmed until the log itself names a whole snapshot beyond the cut."""
         spare, number = self._note.snapshot, tip.number
         try:
-            await self._bucket.put(tip, snapshot)
+            await self._bucket.put(tip, await asyncio.wrap_future(packed))
             self._note = replace(self._note, snapshot=number)
             while self._replica.note.snapshot != number:
                 await asyncio.sleep(RETRY_S)
             if spare:
                 await self._bucket.trim(spare, number, self._replica.tip)
-        except (Unavailable, Lost) as fault:
+        except (Unavailable, Lost, ChildDied) as fault:
             logger.warning("the log is not trimmed until a later snapshot: %s", fault)
             if self._note.snapshot != number:
                 await asyncio.sleep(STALLED_S)  # so that snapshots do not fail back to back

@@ -14,9 +14,11 @@ from tradepit_server.storage.frame import ORIGIN, Link
 from tradepit_server.storage.nats.entry import Entry, Note
 from tradepit_server.storage.nats.log import check_follows
 from tradepit_server.storage.nats.streams import Lost
+from tradepit_server.storage.packer import most_items
 
 _KIND = b"TPITJOIN"
 _ENTRY_BYTES = 512  # what any entry costs to keep and to read, so that heartbeats count too
+_BYTES_PER_ITEM = 256  # copying so many bytes of reports takes as long as packing an order
 
 Pages = list[tuple[str, int, bytearray]]  # an account, its first report's number, and the lines
 
@@ -73,6 +75,10 @@ class Replica:
         for account, first, lines in packed.reports:
             replica.archive.add_lines(account, first, bytes(lines))
         return replica
+
+    def most_items(self) -> int:
+        """A bound on the work of `pack`."""
+        return most_items(self.exchange) + self.archive.held_bytes // _BYTES_PER_ITEM
 
     def pack(self) -> bytes:
         """The kept reports travel too, so that `from=N` outlives the log."""
