@@ -23,7 +23,12 @@ NOT_TIDY: Final = 0
 ROOM: Final = 128  # the longest tidy line and a word more; nearer the data's end it reads nothing
 
 _MOST_DIGITS: Final = 18  # so many cannot wrap
+# These have the same in each byte. They are spelt out, because mypyc would not fold a product.
 _ONES: Final = 0x0101010101010101
+_COMMAS: Final = 0x2C2C2C2C2C2C2C2C
+_ZEROS: Final = 0x3030303030303030
+_PAST_NINE: Final = 0x7676767676767676  # added to 10 or more, it sets the byte's top bit
+
 _ORDER: Final = 0x2C4F  # "O,"
 _CANCEL: Final = 0x2C43  # "C,"
 _AMEND: Final = 0x2C4D  # "M,"
@@ -104,7 +109,7 @@ def _line_end(data: bytes, at: i64) -> i64:
 def _named(data: bytes, at: i64, instruments: Instruments) -> Instrument | None:
     """A symbol that was seen lately is found by its first bytes, which allocates nothing."""
     word = read_i64_le(data, at)
-    commas = ((word ^ ord(",") * _ONES) - _ONES) >> 7 & _ONES  # the lowest 1 marks the first
+    commas = ((word ^ _COMMAS) - _ONES) >> 7 & _ONES  # the lowest 1 marks the first
     key = word & ((commas & -commas) * 256 - 1)
     slot = key * 0x2545F4914F6CDD1D >> 40 & (RECENT_SLOTS - 1)
     instrument = instruments.recent[slot]
@@ -131,8 +136,8 @@ def _differs(data: bytes, at: i64, instrument: Instrument) -> bool:
 
 def _ref(data: bytes, at: i64) -> tuple[i64, i64]:
     """A run of digits: its value, and its end. One that is too long ends in a digit."""
-    word = read_i64_le(data, at) ^ ord("0") * _ONES  # a digit is now its value
-    others = ((word + 0x76 * _ONES) | word) >> 7 & _ONES  # the lowest 1 marks the first above 9
+    word = read_i64_le(data, at) ^ _ZEROS  # a digit is now its value
+    others = ((word + _PAST_NINE) | word) >> 7 & _ONES  # the lowest 1 marks the first above 9
     if others != 0:
         count = (others & -others) * 0x0001020304050607 >> 56 & 7
         return _eight_digits(word << (56 - 8 * count) << 8), at + count
