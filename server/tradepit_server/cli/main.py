@@ -17,7 +17,8 @@ SUBCOMMANDS = {
     "replay": "send an order file through a server, and print what match would",
     "load": "trade against a server with many simulated clients, and time it",
     "watch": "show a book and its trades in the terminal",
-    "journal": "verify, dump or repair a data folder, or export its trades",
+    "accounts": "add accounts to a config, by name or from a roster, and print their secrets",
+    "journal": "verify, dump, back up or repair a data folder, or export its trades",
     "hash-secret": "read a secret on standard input, and print its hash for the config",
 }
 
@@ -49,7 +50,8 @@ def _run(words: list[str]) -> int:
         formatter_class=partial(argparse.HelpFormatter, width=80),
     )
     module.add_arguments(parser)
-    args = parser.parse_args(words[1:])
+    # Names may follow a flag, as in `accounts add market.toml --role admin ann`.
+    args = (parser.parse_intermixed_args if name == "accounts" else parser.parse_args)(words[1:])
     args.usage_error = parser.error  # for flags that clash: exit status 2
     if not build.COMPILED and name in ("serve", "match"):
         print(f"tradepit: {build.slow_warning()}", file=sys.stderr)
