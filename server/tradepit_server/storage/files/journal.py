@@ -68,7 +68,8 @@ class FileJournal(Journal):
             raise disk_failure(self._disk, "use", error) from None
         self._exchange = opened.exchange
         self._opened_us = self._clock_us()
-        self._downtime_us = max(0, self._opened_us - opened.exchange.engine.clock_us)
+        stored_us = opened.exchange.engine.clock_us or self._opened_us  # a new folder has none
+        self._downtime_us = max(0, self._opened_us - stored_us)
         self._segments = opened.segments
         self._segment = opened.segment
         self._snapshot_first = opened.base  # the newest snapshot that is stored
