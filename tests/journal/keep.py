@@ -14,8 +14,8 @@ from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.floor import DAWN_US, exchange_on
 from tests.reference import config_text
 from tradepit_server.storage.files.disk import LocalDisk
-from tradepit_server.storage.files.dump import trade_rows
 from tradepit_server.storage.files.folder import Folder
+from tradepit_server.storage.files.trade_log import trade_rows
 
 # It runs before the snapshot and again after it, with # standing for 1 and then 2.
 DAY = """

@@ -19,10 +19,10 @@ from tradepit_protocol.errors import Failure
 from tradepit_server.config import JournalConfig, read_config
 from tradepit_server.exchange import snapshot
 from tradepit_server.sequencer import Sequencer
-from tradepit_server.storage.files.dump import trade_rows
 from tradepit_server.storage.files.folder import Folder
 from tradepit_server.storage.files.journal import FileJournal
 from tradepit_server.storage.files.recovery import verify
+from tradepit_server.storage.files.trade_log import trade_rows
 
 CONFIG = read_config(config_text())
 LIVES = 3  # that may end in a fault; one more follows

@@ -4,8 +4,8 @@ from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.floor import DAWN_US, exchange_on
 from tradepit_protocol.times import time_text
 from tradepit_server.clock import Clock
-from tradepit_server.storage.files.dump import trade_rows
 from tradepit_server.storage.files.folder import Folder
+from tradepit_server.storage.files.trade_log import trade_rows
 
 SECOND_US, HOUR_US, DAY_US = 10**6, 3600 * 10**6, 86_400 * 10**6
 YEAR_US = 365 * DAY_US

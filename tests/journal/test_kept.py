@@ -49,7 +49,9 @@ def test_a_dump_shows_every_kind_of_record_and_every_option():
     lines = list(command_lines(Folder(FaultyDisk(contents=files_in(KEPT / "format-1" / "data")))))
     assert lines[:2] == ["# batch 1", "- @,2027-01-15T08:00:00.000000Z"]
     assert lines[2].startswith("- START,rules=1,history=")
-    assert set(lines) >= {
+    ids = [int(line.rpartition(",id=")[2]) for line in lines if " O," in line]
+    assert ids == list(range(1, len(ids) + 1))
+    assert {line.rpartition(",id=")[0] if " O," in line else line for line in lines} >= {
         "- LIST,PLUMS2,price_decimals=3,quantity_decimals=1,matching=continuous",
         "- PHASE,ETH/BTC,halted",
         "- MATCH,WHEAT",

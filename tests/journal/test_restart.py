@@ -11,9 +11,9 @@ from tests.reference import config_text
 from tradepit_protocol.errors import Failure
 from tradepit_server.exchange import snapshot
 from tradepit_server.storage.files import archive_file
-from tradepit_server.storage.files.dump import trade_rows
 from tradepit_server.storage.files.folder import Folder
 from tradepit_server.storage.files.start import open_folder
+from tradepit_server.storage.files.trade_log import trade_rows
 
 DAY_US = 86_400 * 10**6
 either_end = pytest.mark.parametrize("crash", [False, True], ids=["stop", "crash"])

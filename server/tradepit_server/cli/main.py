@@ -50,8 +50,8 @@ def _run(words: list[str]) -> int:
         formatter_class=partial(argparse.HelpFormatter, width=80),
     )
     module.add_arguments(parser)
-    # Names may follow a flag, as in `accounts add market.toml --role admin ann`.
-    args = (parser.parse_intermixed_args if name == "accounts" else parser.parse_args)(words[1:])
+    mixed = name in ("accounts", "journal")  # as in `accounts add market.toml --role admin ann`
+    args = (parser.parse_intermixed_args if mixed else parser.parse_args)(words[1:])
     args.usage_error = parser.error  # for flags that clash: exit status 2
     if not build.COMPILED and name in ("serve", "match"):
         print(f"tradepit: {build.slow_warning()}", file=sys.stderr)

@@ -1,19 +1,12 @@
-"""A data folder as text: its commands, or its trades."""
+"""A data folder's commands as text, for people to read."""
 
 from collections.abc import Iterator
 
-from tradepit_protocol.commands import (
-    MARKET,
-    NO_REF,
-    PLAIN,
-    STYLE_NAMES,
-    Command,
-    price_word,
-)
+from librt.strings import BytesWriter
+
+from tradepit_protocol.command_lines import write_order
+from tradepit_protocol.commands import Command
 from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.numbers import price_text, quantity_text
-from tradepit_protocol.options import options_text
-from tradepit_protocol.times import time_text
 from tradepit_server.exchange.encoding import (
     AMEND,
     CANCEL,
@@ -24,25 +17,7 @@ from tradepit_server.exchange.encoding import (
     RecordReader,
 )
 from tradepit_server.exchange.records import ADMIN, kind_of
-from tradepit_server.marketdata.tape import TapeEntry
-from tradepit_server.storage.files.archive_file import ArchiveFile
 from tradepit_server.storage.files.folder import Folder
-from tradepit_server.storage.files.recovery import replayed
-
-
-def trade_rows(folder: Folder) -> Iterator[str]:
-    """CSV. No field needs quoting, and a symbol begins with a letter, so it is no formula."""
-    base = folder.bases()[-1]
-    exchange = folder.exchange_before(base)
-    instruments = exchange.engine.instruments.listed
-    yield "trade_id,time,symbol,maker_side,maker_id,taker_id,quantity,price"
-    for first in folder.archived():
-        for trade in ArchiveFile(folder.disk, first).trades():
-            yield _trade_row(trade, instruments[trade.instrument])
-    for _, batches in replayed(folder, base, exchange):
-        for batch in batches:
-            for trade in batch.trades:
-                yield _trade_row(trade, instruments[trade.instrument])
 
 
 def command_lines(folder: Folder) -> Iterator[str]:
@@ -50,10 +25,18 @@ def command_lines(folder: Folder) -> Iterator[str]:
     base = folder.bases()[0]
     engine = folder.exchange_before(base).engine
     names = {owner.id: owner.name for owner in engine.open_orders.owners.values()}
+    # Ids are not stored, so those from before the oldest snapshot are counted back from it.
+    counted = _Describer(engine.instruments.listed, {})
+    for _ in _lines(folder, [first for first in folder.segments if first < base], counted):
+        pass
     describer = _Describer(engine.instruments.listed, names)
-    for segment, frames in folder.walk(folder.segments):
-        if segment.first == base:
-            describer.last_owner_id = engine.last_owner_id
+    describer.last_order_id = engine.last_order_id - counted.last_order_id
+    describer.last_owner_id = engine.last_owner_id - counted.last_owner_id
+    yield from _lines(folder, folder.segments, describer)
+
+
+def _lines(folder: Folder, firsts: list[int], describer: "_Describer") -> Iterator[str]:
+    for segment, frames in folder.walk(firsts):
         for frame in frames:
             yield f"# batch {frame.link.number}"
             try:
@@ -62,20 +45,11 @@ def command_lines(folder: Folder) -> Iterator[str]:
                 raise segment.refusal(error) from None
 
 
-def _trade_row(trade: TapeEntry, instrument: Instrument) -> str:
-    return (
-        f"{trade.id},{time_text(trade.time_us)},{instrument.symbol},"
-        f"{'B' if trade.maker_buys else 'S'},{trade.maker_id},{trade.taker_id},"
-        f"{quantity_text(trade.quantity, instrument.quantity_decimals)},"
-        f"{price_text(trade.price, instrument.price_decimals)}"
-    )
-
-
 class _Describer:
     """Shows a record as its sender, or a dash for the exchange, and then a command."""
 
     def __init__(self, instruments: list[Instrument], names: dict[int, str]) -> None:
-        self.last_owner_id: int | None = None  # this is unknown before the oldest snapshot
+        self.last_order_id = self.last_owner_id = 0
         self._instruments = instruments
         self._names = names
 
@@ -103,10 +77,9 @@ class _Describer:
                 admin = ""
 
     def _join(self, name: str) -> None:
-        if self.last_owner_id is not None:
-            self.last_owner_id += 1
-            if name:
-                self._names[self.last_owner_id] = name
+        self.last_owner_id += 1
+        if name:
+            self._names[self.last_owner_id] = name
 
     def _note_listing(self, values: list[object]) -> None:
         for value in values:
@@ -118,7 +91,10 @@ class _Describer:
         if number == ORDER:
             command = Command()
             read.order(command, len(self._instruments))
-            return _order(command, self._instruments[command.instrument])
+            self.last_order_id += 1
+            return (
+                f"{_order(command, self._instruments[command.instrument])},id={self.last_order_id}"
+            )
         if number == CANCEL:
             return f"C,id={read.number()}"
         # An amend names no instrument, so its decimals are not known here.
@@ -127,19 +103,7 @@ class _Describer:
 
 
 def _order(command: Command, instrument: Instrument) -> str:
-    ref = "" if command.ref == NO_REF else command.ref
-    side = "B" if command.buy else "S"
-    quantity = quantity_text(command.quantity, instrument.quantity_decimals)
-    priced = command.price > MARKET
-    price = (
-        price_text(command.price, instrument.price_decimals)
-        if priced
-        else price_word(command.price)
-    )
-    line = f"O,{ref},{side},{instrument.symbol},{quantity},{price}"
-    if command.style != PLAIN:
-        line += f",{STYLE_NAMES[command.style]}"
-    if terms := command.terms:
-        line += options_text(terms, instrument)
-        line += "" if terms.oco == NO_REF else f",oco={terms.oco}"
+    out = BytesWriter()
+    write_order(out, command, command.ref, instrument.encoded_symbol, instrument)
+    line = out.getvalue().decode()
     return f"{line},connection={command.connection}" if command.connection else line
