@@ -1,40 +1,33 @@
-"""A caller's arguments, as lines. Every field is checked, so no text can add a field or a line.
+"""Each of a trader's calls, once: the line that it sends, and how its answer is read.
 
-These lines are not written by `tradepit_protocol.command_lines`, which takes amounts in an
-instrument's smallest unit. A caller's amounts go out digit for digit, for the server to judge, so
-the client need not know an instrument before it trades there.
+The functions here do no I/O. The asyncio client, the blocking client, a pipeline and a backtest's
+trader all have them as methods, through `awaited`, `waited` and `queued`, and differ only in how
+they get a call answered.
 """
 
 import asyncio
-import operator
-import re
+from collections.abc import Awaitable, Callable, Coroutine
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
-from decimal import Decimal
-from typing import Literal, TypedDict
+from inspect import Parameter, Signature, signature
+from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar, Unpack
 
-from tradepit_protocol.errors import Rejected
-from tradepit_protocol.instruments import NAME_RULE, is_name
-from tradepit_protocol.values import Accepted, OpenOrder
+from tradepit_client.arguments import (
+    Amount,
+    Options,
+    OrderOrId,
+    amount,
+    option_fields,
+    order_id,
+    symbol_field,
+    whole_number,
+)
+from tradepit_protocol.values import Accepted, Amended, Balance, Book, OpenOrder, Position, Symbol
 
-Amount = Decimal | int | str
-OrderOrId = Accepted | OpenOrder | int
 Answer = list[list[str]]  # An answer is the fields of each of its lines.
+Result = TypeVar("Result")
+Arguments = ParamSpec("Arguments")
 
-_MAX_DIGITS = 60
-_PLAIN_NUMBER = re.compile(rf"[0-9]{{1,{_MAX_DIGITS}}}(\.[0-9]{{1,{_MAX_DIGITS}}})?")
-
-
-class Options(TypedDict, total=False):
-    ioc: bool
-    fok: bool
-    post: bool
-    stop: Amount | None
-    trail: Amount | None
-    show: Amount | None
-    expire: timedelta | datetime | None
-    stp: Literal["incoming", "resting", "both"] | None
-    oco: Accepted | OpenOrder | None
+NEXT_REF = ("A", "")  # This is the proof of an order until it has been given a ref.
 
 
 @dataclass(slots=True, eq=False)
@@ -47,99 +40,192 @@ class Call:
     needs_leader: bool = False
     # A call that is safe to send twice has the first two fields of the report that it causes.
     proof: tuple[str, str] | None = None
+    read: Callable[[Answer], Any] = list
     in_doubt: bool = False  # It went out on a connection that was then lost.
-    answer: asyncio.Future[Answer] = field(default_factory=asyncio.Future)
+    answer: asyncio.Future[Answer] = field(init=False)  # Whoever sends the call makes this.
+
+    def give_ref(self, ref: int) -> None:
+        """An order gets its ref only as it is sent, because refs must rise in that order."""
+        text = str(ref)
+        self.line, self.proof = "O," + text + self.line, ("A", text)
 
 
-def order(
-    ref: int, side: str, quantity: Amount, price: Amount, symbol: str | None, options: Options
-) -> Call:
-    if price not in ("MKT", "BEST"):
-        price = _amount(price, "price")
-    fields = [f"O,{ref},{side}{symbol_field(symbol)},{_amount(quantity, 'quantity')},{price}"]
-    fields += filter(None, (_option(name, value) for name, value in options.items()))
-    return Call(",".join(fields), ("A",), needs_leader=True, proof=("A", str(ref)))
+class TypedCall(Call, Generic[Result]):
+    """A call whose `read` gives a `Result`."""
+
+    __slots__ = ()
+    read: Callable[[Answer], Result]
 
 
-def cancel(target: OrderOrId) -> Call:
-    order_id = _id(target)
-    return Call(f"C,id={order_id}", ("X", "I"), needs_leader=True, proof=("X", order_id))
+def buy(
+    quantity: Amount, price: Amount, symbol: str | None = None, **options: Unpack[Options]
+) -> TypedCall[Accepted]:
+    """The price may be "MKT" or "BEST". `status` and `new_fills` say what the order got."""
+    return _order(",B", quantity, price, symbol, options)
 
 
-def cancel_all(symbol: str | None) -> Call:
-    return Call(f"C,ALL{symbol_field(symbol)}", item_kind="X", needs_leader=True)
+def sell(
+    quantity: Amount, price: Amount, symbol: str | None = None, **options: Unpack[Options]
+) -> TypedCall[Accepted]:
+    """The price may be "MKT" or "BEST". `status` and `new_fills` say what the order got."""
+    return _order(",S", quantity, price, symbol, options)
 
 
-def amend(target: OrderOrId, quantity: Amount, price: Amount, if_open: Amount | None) -> Call:
-    line = f"M,id={_id(target)},{_amount(quantity, 'quantity')},{_amount(price, 'price')}"
+def amend(
+    order: OrderOrId,
+    quantity: Amount,
+    price: Amount,
+    *,
+    if_open: Amount | None = None,
+    stop: Amount | None = None,
+    trail: Amount | None = None,
+) -> TypedCall[Amended]:
+    """Set the open quantity and the price; with `if_open`, only if just that much is open.
+
+    A stop that is still waiting needs its `stop` or its `trail` too.
+    """
+    line = f"M,id={order_id(order)},{amount(quantity, 'quantity')},{amount(price, 'price')}"
     if if_open is not None:
-        line += f",open={_amount(if_open, 'if_open')}"
-    return Call(line, ("U",), needs_leader=True)
+        line += f",open={amount(if_open, 'if_open')}"
+    if stop is not None or trail is not None:
+        line += option_fields({"stop": stop, "trail": trail})
+    return TypedCall(line, ("U",), None, True, None, _read_amended)
 
 
-def orders() -> Call:
-    return Call("ORDERS", item_kind="L")
+def cancel(order: OrderOrId) -> TypedCall[bool]:
+    """False if the order had ended already."""
+    number = order_id(order)
+    return TypedCall("C,id=" + number, ("X", "I"), None, True, ("X", number), _was_cancelled)
 
 
-def symbols() -> Call:
-    return Call("SYMBOLS", item_kind="SYMBOL")
+def cancel_all(symbol: str | None = None) -> TypedCall[list[int]]:
+    """Without a symbol, in every instrument. Returns the ids, oldest first."""
+    return TypedCall("C,ALL" + symbol_field(symbol), ("OK",), "X", True, None, _read_ids)
 
 
-def symbol_field(symbol: str | None) -> str:
-    """The symbol behind its comma, or nothing for None."""
-    if symbol is None:
-        return ""
-    if not is_name(symbol):
-        raise Rejected("unknown-symbol", f"a symbol is {NAME_RULE}")
-    return f",{symbol}"
+def open_orders() -> TypedCall[list[OpenOrder]]:
+    return TypedCall("ORDERS", item_kind="L", read=listed(OpenOrder.read))
 
 
-def whole_number(number: int) -> str:
-    return str(operator.index(number))
+def positions() -> TypedCall[dict[str, Position]]:
+    """By symbol, for each instrument that has been traded."""
+    return TypedCall("POSITIONS", item_kind="POSITION", read=named(Position.read))
 
 
-def duration(span: timedelta) -> str:
-    return f"{-(-span // timedelta(milliseconds=1))}ms"  # Rounding up keeps it above zero.
+def balances() -> TypedCall[dict[str, Balance]]:
+    """By asset, for each that has a total or a hold."""
+    return TypedCall("BALANCES", item_kind="BALANCE", read=named(Balance.read))
 
 
-def _id(target: OrderOrId) -> str:
-    return whole_number(target.id if isinstance(target, Accepted | OpenOrder) else target)
+def symbols() -> TypedCall[dict[str, Symbol]]:
+    return TypedCall("SYMBOLS", item_kind="SYMBOL", read=named(Symbol.read))
 
 
-def _amount(value: object, what: str) -> str:
-    if isinstance(value, bool) or not isinstance(value, Decimal | int | str):
-        raise TypeError(f"{what} must be exact: a Decimal, an int or a string such as '99.5'")
-    if isinstance(value, Decimal) and abs(value.adjusted()) <= _MAX_DIGITS:
-        text = f"{value:f}"
-    else:
-        text = str(value)
-    if not _PLAIN_NUMBER.fullmatch(text):
-        code = f"bad-{what}" if what in ("price", "quantity") else "bad-option"
-        raise Rejected(code, f"{what} must be a plain number above zero such as 10")
-    return text
+def book(symbol: str | None = None, depth: int = 5) -> TypedCall[Book]:
+    line = f"BOOK,{whole_number(depth, 'depth')}{symbol_field(symbol)}"
+    return TypedCall(line, ("B",), None, False, None, _read_book)
 
 
-def _option(name: str, value: object) -> str:
-    if name not in Options.__optional_keys__:
-        raise TypeError(f"{name} is not an option; they are {', '.join(Options.__annotations__)}")
-    match name, value:
-        case _, None:
-            return ""
-        case "ioc" | "fok" | "post", bool():
-            return name.upper() if value else ""
-        case "stop" | "trail" | "show", _:
-            return f"{name}={_amount(value, name)}"
-        case "expire", timedelta() as span:
-            return f"expire={duration(span)}"
-        case "expire", datetime() as time if time.utcoffset() is not None:
-            return f"expire={time.astimezone(UTC).isoformat()}"
-        case "stp", "incoming" | "resting" | "both":
-            return f"stp={value}"
-        case "oco", Accepted(ref=int(ref)) | OpenOrder(ref=int(ref)):
-            return f"oco={ref}"
-    wanted = {
-        "expire": "a timedelta, or a datetime with a zone",
-        "stp": "'incoming', 'resting' or 'both'",
-        "oco": "one of your orders that has a ref, as buy and sell return it",
-    }
-    raise Rejected("bad-option", f"{name} takes {wanted.get(name, 'True or False')}")
+def ping() -> TypedCall[None]:
+    """When this returns, all that earlier calls caused has reached `fills` and `reports`."""
+    return TypedCall("PING", ("PONG",), read=nothing)
+
+
+def listed(read: Callable[[list[str]], Result]) -> Callable[[Answer], list[Result]]:
+    return lambda answer: [read(fields) for fields in answer[:-1]]
+
+
+def named(read: Callable[[list[str]], Result]) -> Callable[[Answer], dict[str, Result]]:
+    return lambda answer: {fields[1]: read(fields) for fields in answer[:-1]}
+
+
+def nothing(answer: Answer) -> None:
+    pass
+
+
+def _order(
+    side: str, quantity: Amount, price: Amount, symbol: str | None, options: Options
+) -> TypedCall[Accepted]:
+    if symbol is not None:
+        side += symbol_field(symbol)
+    line = f"{side},{amount(quantity, 'quantity')},{amount(price, 'price')}"
+    if options:
+        line += option_fields(options)
+    return TypedCall(line, ("A",), None, True, NEXT_REF, _read_accepted)
+
+
+def _read_accepted(answer: Answer) -> Accepted:
+    fields = answer[0]
+    return Accepted(int(fields[1]), int(fields[2]))
+
+
+def _read_amended(answer: Answer) -> Amended:
+    return Amended.read(answer[0])
+
+
+def _read_book(answer: Answer) -> Book:
+    return Book.read(answer[0])
+
+
+def _read_ids(answer: Answer) -> list[int]:
+    return [int(fields[1]) for fields in answer[:-1]]
+
+
+def _was_cancelled(answer: Answer) -> bool:
+    return answer[0][0] == "X"
+
+
+class Submitter(Protocol):
+    def submit(self, call: Call) -> Awaitable[Answer]: ...
+
+
+class Sender(Protocol):
+    @property
+    def _session(self) -> Submitter: ...
+
+
+class Asker(Protocol):
+    def _ask(self, call: Call) -> Answer: ...
+
+
+class Collector(Protocol):
+    _calls: list[Call]
+
+
+def awaited(
+    make: Callable[Arguments, TypedCall[Result]],
+) -> Callable[Concatenate[Sender, Arguments], Coroutine[Any, Any, Result]]:
+    async def method(self: Sender, /, *args: Arguments.args, **named: Arguments.kwargs) -> Result:
+        call = make(*args, **named)
+        return call.read(await self._session.submit(call))
+
+    return _described(method, make)
+
+
+def waited(
+    make: Callable[Arguments, TypedCall[Result]],
+) -> Callable[Concatenate[Asker, Arguments], Result]:
+    def method(self: Asker, /, *args: Arguments.args, **named: Arguments.kwargs) -> Result:
+        call = make(*args, **named)
+        return call.read(self._ask(call))
+
+    return _described(method, make)
+
+
+def queued(
+    make: Callable[Arguments, TypedCall[Result]],
+) -> Callable[Concatenate[Collector, Arguments], None]:
+    def method(self: Collector, /, *args: Arguments.args, **named: Arguments.kwargs) -> None:
+        self._calls.append(make(*args, **named))
+
+    return _described(method, make)
+
+
+def _described(method: Result, make: Callable[..., object]) -> Result:
+    """Give a method the name, the text and the arguments that `help` and mocks should see."""
+    described: Any = method
+    described.__name__ = described.__qualname__ = make.__name__
+    described.__doc__ = make.__doc__
+    own = Parameter("self", Parameter.POSITIONAL_ONLY)
+    described.__signature__ = Signature([own, *signature(make).parameters.values()])
+    return method

@@ -1,35 +1,29 @@
-"""The client that a trading program holds."""
+"""The asyncio client."""
 
+import asyncio
 import ssl
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Generator, Sequence
 from contextlib import asynccontextmanager
 from datetime import timedelta
-from typing import TypeVar, Unpack
+from typing import Any, Self, TypeVar
 
-from tradepit_client import calls
-from tradepit_client.calls import Amount, Call, Options, OrderOrId
+from tradepit_client import admin_calls, calls
+from tradepit_client.arguments import OrderOrId, duration, symbol_field, whole_number
+from tradepit_client.calls import Call, awaited
 from tradepit_client.dialer import Address, Dialer, Target, login_line
-from tradepit_client.market_data import BookReplica, LocalBook, MarketDataFeed
+from tradepit_client.errors import ConnectionLost
+from tradepit_client.market_data import BookReplica, LocalBook, MarketDataFeed, TradeReader
+from tradepit_client.pipeline import Pipeline, raise_first
 from tradepit_client.router import StreamRouter
+from tradepit_client.session import ClientSession
 from tradepit_client.stream import Stream, StreamBuffer
 from tradepit_protocol.errors import Failure, UnknownSymbol
-from tradepit_protocol.values import (
-    Accepted,
-    Amended,
-    Book,
-    Fill,
-    OpenOrder,
-    Position,
-    Report,
-    Symbol,
-    Trade,
-)
+from tradepit_protocol.values import Book, Fill, Report, Status, Trade
 
 Item = TypeVar("Item")
 
 
-@asynccontextmanager
-async def connect(
+def connect(
     address: str | Sequence[str] = "localhost:9000",
     *,
     account: str | None = None,
@@ -39,38 +33,89 @@ async def connect(
     timeout_s: float = 5.0,
     reconnect_s: float = 30.0,
     backlog: int = 100_000,
-) -> AsyncIterator["Client"]:
+) -> "Connecting":
     """Connect to the first address that answers: as a guest, or as an account, which resumes.
 
     A server that is silent for `timeout_s` counts as lost. An account then looks for one for up
     to `reconnect_s`, and waits as long for a slow login. A stream holds up to `backlog` unread
     items.
     """
-    addresses = [
-        Address.read(text) for text in ([address] if isinstance(address, str) else address)
-    ]
-    if not (addresses and timeout_s > 0 and reconnect_s >= 0 and backlog > 0):
-        raise ValueError("give an address, timeout_s > 0, reconnect_s >= 0 and backlog > 0")
-    if account is None and (secret is not None or cancel_on_disconnect is not False):
-        raise ValueError("secret and cancel_on_disconnect need an account")
-    dialer = Dialer(Target(addresses[0], tls, account, secret), addresses, timeout_s, reconnect_s)
-    try:
-        if account is not None:
-            login_line(dialer.target)
-    except Failure as failure:
-        raise ValueError(str(failure)) from None
-    router = StreamRouter(dialer)
-    session = router.session
-    if isinstance(cancel_on_disconnect, timedelta):
-        session.login_options = [f"cancel-on-disconnect={calls.duration(cancel_on_disconnect)}"]
-        session.heartbeat_s = min(session.heartbeat_s, cancel_on_disconnect.total_seconds() / 4)
-    elif cancel_on_disconnect:
+
+    async def open_client() -> Client:
+        texts = [address] if isinstance(address, str) else address
+        addresses = [Address.read(text) for text in texts]
+        if not (addresses and timeout_s > 0 and reconnect_s >= 0 and backlog > 0):
+            raise ValueError("give an address, timeout_s > 0, reconnect_s >= 0 and backlog > 0")
+        if account is None and (secret is not None or cancel_on_disconnect is not False):
+            raise ValueError("secret and cancel_on_disconnect need an account")
+        target = Target(addresses[0], tls, account, secret)
+        try:
+            if account is not None:
+                login_line(target)
+        except Failure as failure:
+            raise ValueError(str(failure)) from None
+        router = StreamRouter(Dialer(target, addresses, timeout_s, reconnect_s), backlog)
+        _ask_to_cancel(router.session, cancel_on_disconnect)
+        client = Client(router)
+        try:
+            await router.open()
+        except BaseException:
+            await client.close()
+            raise
+        return client
+
+    return Connecting(open_client)
+
+
+def _ask_to_cancel(session: ClientSession, on_disconnect: bool | timedelta) -> None:
+    if isinstance(on_disconnect, timedelta):
+        session.login_options = [f"cancel-on-disconnect={duration(on_disconnect)}"]
+        session.heartbeat_s = min(session.heartbeat_s, on_disconnect.total_seconds() / 4)
+    elif on_disconnect:
         session.login_options = ["cancel-on-disconnect"]
-    try:
-        await router.open()
-        yield Client(router, backlog)
-    finally:
-        await router.close()
+
+
+class Connecting:
+    """Await it for a `Client`, or enter it with `async with`, which also closes that client."""
+
+    def __init__(self, open_client: Callable[[], Coroutine[Any, Any, "Client"]]) -> None:
+        self._open = open_client
+
+    def __await__(self) -> Generator[Any, None, "Client"]:
+        return self._open().__await__()
+
+    async def __aenter__(self) -> "Client":
+        self._client = await self._open()
+        return self._client
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._client.close()
+
+
+class Admin:
+    """The calls that run the market. On an exchange with accounts they need the role `admin`."""
+
+    def __init__(self, session: ClientSession) -> None:
+        self._session = session
+
+    halt = awaited(admin_calls.halt)
+    auction = awaited(admin_calls.auction)
+    open = awaited(admin_calls.open)
+    match = awaited(admin_calls.match)
+    list_instrument = awaited(admin_calls.list_instrument)
+    set_rules = awaited(admin_calls.set_rules)
+    settle = awaited(admin_calls.settle)
+    deposit = awaited(admin_calls.deposit)
+    withdraw = awaited(admin_calls.withdraw)
+    suspend = awaited(admin_calls.suspend)
+    unsuspend = awaited(admin_calls.unsuspend)
+    accounts = awaited(admin_calls.accounts)
+    house = awaited(admin_calls.house)
+    ranking = awaited(admin_calls.ranking)
+    open_orders = awaited(admin_calls.open_orders)
+    positions = awaited(admin_calls.positions)
+    balances = awaited(admin_calls.balances)
+    cancel_all = awaited(admin_calls.cancel_all)
 
 
 class Client:
@@ -79,89 +124,74 @@ class Client:
     Where `symbol` is left out it is the exchange's first instrument.
     """
 
-    def __init__(self, router: StreamRouter, backlog: int) -> None:
+    def __init__(self, router: StreamRouter) -> None:
         self._router = router
         self._session = router.session
-        self._backlog = backlog
+        self._admin = Admin(router.session)
 
-    async def buy(
-        self, quantity: Amount, price: Amount, symbol: str | None = None, **options: Unpack[Options]
-    ) -> Accepted:
-        """The price may be "MKT" or "BEST". Trades that follow come through `fills`."""
-        return await self._order("B", quantity, price, symbol, options)
+    buy = awaited(calls.buy)
+    sell = awaited(calls.sell)
+    amend = awaited(calls.amend)
+    cancel = awaited(calls.cancel)
+    cancel_all = awaited(calls.cancel_all)
+    open_orders = awaited(calls.open_orders)
+    positions = awaited(calls.positions)
+    balances = awaited(calls.balances)
+    symbols = awaited(calls.symbols)
+    book = awaited(calls.book)
+    ping = awaited(calls.ping)
 
-    async def sell(
-        self, quantity: Amount, price: Amount, symbol: str | None = None, **options: Unpack[Options]
-    ) -> Accepted:
-        """The price may be "MKT" or "BEST". Trades that follow come through `fills`."""
-        return await self._order("S", quantity, price, symbol, options)
+    @property
+    def admin(self) -> Admin:
+        return self._admin
 
-    async def amend(
-        self, order: OrderOrId, quantity: Amount, price: Amount, *, if_open: Amount | None = None
-    ) -> Amended:
-        """Set the open quantity and the price; with `if_open`, only if just that much is open."""
-        answer = await self._session.ask(calls.amend(order, quantity, price, if_open))
-        return Amended.read(answer[0])
+    async def new_fills(self) -> list[Fill]:
+        """My fills since the last call, with all that my earlier calls caused."""
+        await self._catch_up(for_fills=True)
+        return self._router.ledger.new_fills()
 
-    async def cancel(self, order: OrderOrId) -> bool:
-        """False if the order had ended already."""
-        answer = await self._session.ask(calls.cancel(order))
-        return answer[0][0] == "X"
+    async def status(self, order: OrderOrId) -> Status:
+        """How much of an order of mine is open and filled, also once it has ended."""
+        await self._catch_up(for_fills=False)
+        return self._router.ledger.status(order)
 
-    async def cancel_all(self, symbol: str | None = None) -> list[int]:
-        """Without a symbol, in every instrument. Returns the ids, oldest first."""
-        answer = await self._session.ask(calls.cancel_all(symbol))
-        return [int(fields[1]) for fields in answer[:-1]]
+    def pipeline(self) -> Pipeline[Coroutine[Any, Any, list[Any]]]:
+        """Collects calls, to send them together."""
+        return Pipeline(self._ask_all)
 
-    async def open_orders(self) -> list[OpenOrder]:
-        answer = await self._session.ask(calls.orders())
-        return [OpenOrder.read(line) for line in answer[:-1]]
+    def close(self) -> Awaitable[None]:
+        """Close at once. Await the result to know that the sockets are closed too."""
+        self._session.close()
+        return asyncio.create_task(asyncio.sleep(0))  # Transports close on the loop's next turn.
 
-    async def positions(self) -> dict[str, Position]:
-        """By symbol, for each instrument that I have traded."""
-        answer = await self._session.ask(Call("POSITIONS", item_kind="POSITION"))
-        return {line[1]: Position.read(line) for line in answer[:-1]}
+    async def __aenter__(self) -> Self:
+        return self
 
-    async def symbols(self) -> dict[str, Symbol]:
-        answer = await self._session.ask(calls.symbols())
-        return {line[1]: Symbol.read(line) for line in answer[:-1]}
-
-    async def book(self, symbol: str | None = None, depth: int = 5) -> Book:
-        line = f"BOOK,{calls.whole_number(depth)}{calls.symbol_field(symbol)}"
-        return Book.read((await self._session.ask(Call(line, ("B",))))[0])
-
-    async def ping(self) -> None:
-        """When this returns, all that earlier calls caused has reached `fills` and `reports`."""
-        await self._session.ask(Call("PING", ("PONG",)))
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
 
     def fills(self) -> Stream[Fill]:
         """My side of each trade from this call on. A trade with myself is two fills."""
-        return Stream(self._router.add_reader(self._router.fills, self._backlog))
+        return Stream(self._router.add_reader(self._router.fills))
 
     def reports(self) -> Stream[Report]:
         """Each of my reports from this call on, with no gap and no repeat."""
-        return Stream(self._router.add_reader(self._router.reports, self._backlog))
+        return Stream(self._router.add_reader(self._router.reports))
 
     def trades(self, symbol: str | None = None) -> Stream[Trade]:
         """Everyone's trades; without a symbol, in every instrument."""
-
-        def read(fields: list[str]) -> Trade | None:
-            if fields[0] != "T":
-                return None
-            trade = Trade.read(fields, self._router.first_symbol)
-            return trade if symbol is None or trade.symbol == symbol.upper() else None
-
-        return self._subscribe("SUB,trades", symbol, read, StreamBuffer(self._backlog))
+        read = TradeReader(symbol, self._router.ledger.first_symbol).read
+        return self._subscribe("SUB,trades,time", symbol, read, StreamBuffer(self._router.backlog))
 
     def books(
         self, symbol: str | None = None, depth: int = 5, *, every: bool = False
     ) -> Stream[Book]:
         """The book now and as it changes. Each read gives the newest, or with `every` the next."""
         return self._subscribe(
-            f"SUB,book,{calls.whole_number(depth)}",
+            f"SUB,book,{whole_number(depth, 'depth')}",
             symbol,
             lambda fields: Book.read(fields) if fields[0] == "B" else None,
-            StreamBuffer(self._backlog if every else None),
+            StreamBuffer(self._router.backlog if every else None),
             ",every" if every else "",
         )
 
@@ -170,16 +200,36 @@ class Client:
         """Every visible order of one instrument, kept up to date in the background."""
         replica, changes = BookReplica(), StreamBuffer[int](None)
         async with self._subscribe("SUB,orders", symbol, replica.read, changes):
-            book = LocalBook((symbol or self._router.first_symbol).upper(), replica, changes)
+            book = LocalBook((symbol or self._router.ledger.first_symbol).upper(), replica, changes)
             await book.changed()
             yield book
 
-    async def _order(
-        self, side: str, quantity: Amount, price: Amount, symbol: str | None, options: Options
-    ) -> Accepted:
-        call = calls.order(self._session.next_ref, side, quantity, price, symbol, options)
-        self._session.next_ref += 1
-        return Accepted.read((await self._session.ask(call))[0])
+    async def _catch_up(self, for_fills: bool) -> None:
+        """Wait for all that earlier calls caused. Fills that came before the end can be read."""
+        try:
+            await self._session.ask_with_retries(calls.ping())
+        except ConnectionLost:
+            if not (for_fills and self._router.ledger.fills):
+                raise
+
+    async def _ask_all(self, collected: list[Call], return_exceptions: bool) -> list[Any]:
+        answers = [self._session.submit(call) for call in collected]
+        results: list[Any] = []
+        failed = False
+        try:
+            for call, answer in zip(collected, answers, strict=True):
+                try:
+                    results.append(call.read(answer.result() if answer.done() else await answer))
+                except Exception as error:
+                    results.append(error)
+                    failed = True
+        except asyncio.CancelledError:
+            for answer in answers:
+                answer.cancel()  # Those that are still waiting are then not sent.
+            raise
+        if failed and not return_exceptions:
+            raise_first(results)
+        return results
 
     def _subscribe(
         self,
@@ -189,7 +239,7 @@ class Client:
         buffer: StreamBuffer[Item],
         ending: str = "",
     ) -> Stream[Item]:
-        line = command + calls.symbol_field(symbol) + ending
+        line = command + symbol_field(symbol) + ending
 
         async def subscribe() -> None:
             # SUB would take a symbol such as "time" for one of its own words.

@@ -19,7 +19,6 @@ silent for too long, and it sends the heartbeat if there is one.
 import asyncio
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import cast
 
 from tradepit_client.calls import Answer, Call
@@ -29,13 +28,6 @@ from tradepit_protocol.values import printable, read_reject
 BEATS_PER_TIMEOUT = 5
 MAX_REPORT_BYTES = 1 << 20  # The longest line is a B with 1,000 levels a side, under 100 KiB.
 _TURN_BYTES = 1 << 15  # After parsing this much, the heartbeat and the streams' readers get a turn.
-
-
-@dataclass(slots=True)
-class _SentCall:
-    line_number: int
-    call: Call
-    answer: Answer = field(default_factory=list)
 
 
 class ClientConnection(asyncio.Protocol):
@@ -53,8 +45,9 @@ class ClientConnection(asyncio.Protocol):
         self._loop = asyncio.get_running_loop()
         self.ended: asyncio.Future[str] = self._loop.create_future()  # Its result says why.
 
-        self._sent: deque[_SentCall] = deque()
-        self._lines_sent = 0
+        self._sent: deque[Call] = deque()
+        self._lines_answered = 0
+        self._items: Answer = []  # These are the lines so far of an answer that has several.
         self._answering = False  # The marker of the oldest call's answer has come.
         self._asked: Call | None = None
         self._on_line: Callable[[list[str]], None] | None = None
@@ -76,7 +69,7 @@ class ClientConnection(asyncio.Protocol):
         """A reject is an answer like any other. A lost connection raises Unreachable."""
         if self.ended.done():
             raise Unreachable(self.ended.result())
-        self._asked = call
+        self._asked, call.answer = call, self._loop.create_future()
         self.send([call])
         self._read_soon()
         return call.answer
@@ -95,13 +88,11 @@ class ClientConnection(asyncio.Protocol):
 
     def end_diversion(self, lines_written: int) -> None:
         self._on_block = None
-        self._lines_sent += lines_written
+        self._lines_answered += lines_written
 
     def send(self, calls: list[Call]) -> None:
-        for call in calls:
-            self._lines_sent += 1
-            self._sent.append(_SentCall(self._lines_sent, call))
-        self.write("".join(call.line + "\n" for call in calls).encode())
+        self._sent.extend(calls)
+        self.write(("\n".join([call.line for call in calls]) + "\n").encode())
         if self._next_beat is None and not self.ended.done():
             self._next_beat = self._loop.call_later(self._beat_s, self._beat)
 
@@ -113,7 +104,7 @@ class ClientConnection(asyncio.Protocol):
         return len(self._sent)
 
     def unanswered(self) -> list[Call]:
-        return [sent.call for sent in self._sent]
+        return list(self._sent)
 
     def end(self, what_the_server_did: str = "was left") -> None:
         """Close at once. Whatever is unread is dropped: half a line may be half a price."""
@@ -153,12 +144,13 @@ class ClientConnection(asyncio.Protocol):
         data, start = self._unread, 0
         if self._on_block is not None and (start := data.rfind(b"\n") + 1):
             self._on_block(data[:start])
+        elif self._on_line is not None:
+            start = data.find(b"\n", _TURN_BYTES) + 1 or data.rfind(b"\n") + 1
+            self._read_lines(data[:start])
         else:
-            while start < _TURN_BYTES and self._wants_lines():
-                if (end := data.find(b"\n", start)) < 0:
-                    break
-                self._read_line(data[start:end].decode(errors="replace").rstrip("\r"))
-                start = end + 1
+            while self._wants_lines() and (end := data.find(b"\n", start) + 1):
+                self._read_lines(data[start:end])
+                start = end
         self._unread = rest = data[start:]
         if data:
             self._silent_beats = 0
@@ -177,35 +169,41 @@ class ClientConnection(asyncio.Protocol):
     def _wants_lines(self) -> bool:
         return (self._on_line is not None or self._asked is not None) and not self.ended.done()
 
-    def _read_line(self, line: str) -> None:
-        self._heard_a_line = True
-        try:
-            self._pair(line.split(","))
-        except (ValueError, LookupError, ArithmeticError, TypeError):
-            self.end(f"sent a line that makes no sense: {printable(line[:80])}")
+    def _read_lines(self, block: bytes) -> None:
+        ended, on_line = self.ended.done, self._on_line
+        for line in block.decode(errors="replace").replace("\r\n", "\n").split("\n")[:-1]:
+            if ended():
+                return
+            self._heard_a_line = True
+            try:
+                fields = line.split(",")
+                if fields[0] == "=":
+                    if int(fields[1]) != self._lines_answered + 1 or not self._sent:
+                        raise ValueError("answers come in the order of their commands")
+                    self._answering = True
+                    continue
+                if on_line is not None:
+                    on_line(fields)
+                if self._answering or not self.marked:
+                    self._add_to_answer(fields)
+                elif fields[0] == "R" and fields[1] == "0":
+                    self.end(f"refused the connection ({read_reject(fields)})")
+            except (ValueError, LookupError, ArithmeticError, TypeError):
+                self.end(f"sent a line that makes no sense: {printable(line[:80])}")
 
-    def _pair(self, fields: list[str]) -> None:
-        kind = fields[0]
-        if kind == "=":
-            if int(fields[1]) != self._sent[0].line_number:
-                raise ValueError("answers come in the order of their commands")
-            self._answering = True
-            return
-        if self._on_line is not None:
-            self._on_line(fields)
-        if self.marked and not self._answering:
-            if kind == "R" and fields[1] == "0":
-                self.end(f"refused the connection ({read_reject(fields)})")
-            return
-        sent = self._sent[0]
-        if kind == sent.call.item_kind:
-            sent.answer.append(fields)
-        elif kind == "R" or kind in sent.call.final_kinds:
-            self._on_answer(sent.call, [*sent.answer, fields])
+    def _add_to_answer(self, fields: list[str]) -> None:
+        kind, call = fields[0], self._sent[0]
+        if kind in call.final_kinds or kind == "R":
+            answer, self._items = self._items, []
+            answer.append(fields)
+            self._on_answer(call, answer)
             self._sent.popleft()
+            self._lines_answered += 1
             self._answering = False
-            if sent.call is self._asked:
+            if call is self._asked:
                 self._asked = None
+        elif kind == call.item_kind:
+            self._items.append(fields)
 
     def _beat(self) -> None:
         """Silence is counted in beats, so that a pause of this process is not the server's."""
@@ -213,6 +211,7 @@ class ClientConnection(asyncio.Protocol):
         if self._sends_pings:
             # Under cancel-on-disconnect the server measures our silence, whatever it owes us.
             ping = Call("PING", ("PONG",))
+            ping.answer = self._loop.create_future()
             ping.answer.cancel()
             self.send([ping])
         elif self._sent:

@@ -7,7 +7,8 @@ and its reader must know.
 
 import operator
 from collections.abc import Callable
-from decimal import Context, Decimal
+from datetime import datetime
+from decimal import Decimal
 from functools import reduce
 from itertools import islice
 from typing import Generic, TypeVar
@@ -17,14 +18,13 @@ from sortedcontainers import SortedDict
 from tradepit_client.calls import Call
 from tradepit_client.dialer import Dialer
 from tradepit_client.errors import ConnectionLost
+from tradepit_client.ledger import EXACT
 from tradepit_client.session import ClientSession
 from tradepit_client.stream import StreamBuffer
-from tradepit_protocol.values import SIDES, Book, Level, Side
+from tradepit_protocol.values import SIDES, Book, Level, Side, Trade
 
 Item = TypeVar("Item")
 Queue = dict[int, Decimal]  # A level has quantities by order id, first in line first.
-
-_EXACT = Context(prec=40)  # Sums must not depend on the precision that the caller has chosen.
 
 
 class MarketDataFeed(Generic[Item]):
@@ -39,6 +39,7 @@ class MarketDataFeed(Generic[Item]):
     ) -> None:
         self.session = ClientSession(dialer, self)
         self._subscription = Call(line)
+        self._subscribed = False
         self._read = read
         self._buffer = buffer
 
@@ -56,13 +57,34 @@ class MarketDataFeed(Generic[Item]):
 
     def on_line(self, fields: list[str]) -> None:
         # An account's own trades come at any time, but the feed is whole only from its OK.
-        answer = self._subscription.answer
-        subscribed = answer.done() and not answer.cancelled() and answer.exception() is None
-        if subscribed and (item := self._read(fields)) is not None:
+        if not self._subscribed:
+            answer = getattr(self._subscription, "answer", None)
+            if not answer or not answer.done() or answer.cancelled() or answer.exception():
+                return
+            self._subscribed = True
+        if (item := self._read(fields)) is not None:
             self._buffer.put(item)
 
     def on_end(self, error: ConnectionLost | None) -> None:
         self._buffer.end(error)
+
+
+class TradeReader:
+    """Gives each trade the time of the `@` line before it."""
+
+    def __init__(self, symbol: str | None, first_symbol: str) -> None:
+        self._symbol = symbol
+        self._first_symbol = first_symbol
+        self._time: datetime | None = None
+
+    def read(self, fields: list[str]) -> Trade | None:
+        if fields[0] == "@":
+            self._time = datetime.fromisoformat(fields[1])
+        elif fields[0] == "T":
+            trade = Trade.read(fields, self._first_symbol, self._time)
+            if self._symbol is None or trade.symbol == self._symbol.upper():
+                return trade
+        return None
 
 
 class LocalBook:
@@ -95,7 +117,7 @@ class LocalBook:
     def _levels(self, side: Side, depth: int) -> tuple[Level, ...]:
         levels = self._current().sides[side]
         prices = islice(reversed(levels) if side == "buy" else levels, operator.index(depth))
-        return tuple(Level(reduce(_EXACT.add, levels[price].values()), price) for price in prices)
+        return tuple(Level(reduce(EXACT.add, levels[price].values()), price) for price in prices)
 
     def _current(self) -> "BookReplica":
         if self._changes.ended:

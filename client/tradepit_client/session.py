@@ -17,7 +17,7 @@ import asyncio
 from collections import deque
 from typing import Protocol
 
-from tradepit_client.calls import Answer, Call
+from tradepit_client.calls import NEXT_REF, Answer, Call
 from tradepit_client.connection import BEATS_PER_TIMEOUT, ClientConnection
 from tradepit_client.dialer import Dialer
 from tradepit_client.errors import ConnectionLost, OutcomeUnknown
@@ -60,21 +60,34 @@ class ClientSession:
         self._trial: Call | None = None  # This call will show whether the server leads.
         self._redirected: Call | None = None  # The server answered this call with not-leader.
         self._flush_due = False
+        self._loop: asyncio.AbstractEventLoop | None = None
 
     @property
     def closed(self) -> bool:
         return self._error is not None
 
     async def open(self, persist: bool = False) -> None:
+        self._loop = asyncio.get_running_loop()
         self._attach(await self._dial(persist))
         self._task = asyncio.create_task(self._stay_connected())
 
-    async def ask(self, call: Call) -> Answer:
+    def submit(self, call: Call) -> asyncio.Future[Answer]:
+        """Queue a call at once. A reject is raised by the future."""
+        answer: asyncio.Future[Answer] = asyncio.Future(loop=self._loop)
+        call.answer = answer
         if self._error is not None:
-            raise type(self._error)(*self._error.args)
+            answer.set_exception(type(self._error)(*self._error.args))
+            return answer
+        if call.proof is NEXT_REF:
+            call.give_ref(self.next_ref)
+            self.next_ref += 1
         self._unsent.append(call)
-        self._flush_soon()
-        return await call.answer
+        if not self._flush_due:
+            self._flush_soon()
+        return answer
+
+    async def ask(self, call: Call) -> Answer:
+        return await self.submit(call)
 
     async def ask_with_retries(self, call: Call) -> Answer:
         """Ask one of the client's own queries, which a rate limit or a resume should only delay."""
@@ -86,7 +99,6 @@ class ClientSession:
             except Rejected as reject:
                 if reject.code != "rate-limit":
                     raise
-            call.answer = asyncio.Future()
             await asyncio.sleep(RATE_LIMIT_PAUSE_S)
 
     def close(self, error: ConnectionLost | None = None) -> None:
@@ -182,13 +194,14 @@ class ClientSession:
         if fields[0] not in REPORT_KINDS:
             return
         self.next_report += 1
-        if fields[0] == "A" and fields[1]:
-            self.next_ref = max(self.next_ref, int(fields[1]) + 1)
+        if fields[0] == "A" and fields[1] and (ref := int(fields[1])) >= self.next_ref:
+            self.next_ref = ref + 1
         if self._in_doubt and (call := self._in_doubt.pop((fields[0], fields[1]), None)):
             self.dialer.succeeded()
             if not call.answer.done():
                 call.answer.set_result([fields])
-        self._flush_soon()
+        if self._unsent:
+            self._flush_soon()
 
     def _on_answer(self, call: Call, answer: Answer) -> None:
         reject = read_reject(answer[-1]) if answer[-1][0] == "R" else None
@@ -196,7 +209,8 @@ class ClientSession:
             self._redirect(call, reject)
             return
         self.dialer.succeeded()
-        self._forget_doubt(call)
+        if self._in_doubt:
+            self._forget_doubt(call)
         if call is self._trial:
             self._trial = None
             self._leads = reject is None and answer[-1][0] != "I"
@@ -204,7 +218,8 @@ class ClientSession:
             _fail(call, _explain(reject, call))
         elif not call.answer.done():
             call.answer.set_result(answer)
-        self._flush_soon()
+        if self._unsent:
+            self._flush_soon()
 
     def _redirect(self, call: Call, reject: Rejected) -> None:
         assert self._connection is not None

@@ -68,16 +68,25 @@ class StreamBuffer(Generic[Item]):
     def end(self, error: Exception | None) -> None:
         if self.ended:
             return
-        self.ended = True
         self._error = error
+        self.ended = True
         self._changed.set()
         if self.on_end is not None:
             self.on_end()
 
     async def take(self) -> Item:
-        while not self._items:
-            if self.ended:
-                raise self._error or StopAsyncIteration
+        if not self._items:
+            await self.wait()
+        return self.take_now()
+
+    async def wait(self) -> None:
+        """Return once there is an item or an end."""
+        while not (self._items or self.ended):
             self._changed.clear()
             await self._changed.wait()
+
+    def take_now(self) -> Item:
+        """Another thread may call this. It raises IndexError if there is no item yet."""
+        if self.ended and not self._items:
+            raise self._error or StopAsyncIteration
         return self._items.popleft()

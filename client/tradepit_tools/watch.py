@@ -18,7 +18,8 @@ from rich.table import Table
 from rich.text import Text
 
 from tradepit_client import calls
-from tradepit_client.calls import Call, symbol_field
+from tradepit_client.arguments import symbol_field
+from tradepit_client.calls import Call
 from tradepit_client.dialer import Dialer, Target
 from tradepit_client.errors import ConnectionLost
 from tradepit_client.session import ClientSession

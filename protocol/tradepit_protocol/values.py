@@ -1,11 +1,13 @@
 """What the exchange says, as values. Each `read` takes a line's fields and ignores extra ones."""
 
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from decimal import Decimal
-from typing import ClassVar, Literal, Self
+from functools import lru_cache
+from typing import Any, ClassVar, Literal, Self
 
 from msgspec import Struct
-from msgspec.structs import astuple
+from msgspec.structs import asdict, astuple
 
 from tradepit_protocol.errors import Rejected
 
@@ -186,8 +188,10 @@ class Book(Value, frozen=True):
 
     @classmethod
     def read(cls, fields: list[str]) -> Self:
-        _, symbol, seq, bids, asks, *rest = fields
-        extra = settings(rest)
+        symbol, seq, bids, asks = fields[1:5]
+        if len(fields) == 5:
+            return cls(symbol, int(seq), _levels(bids), _levels(asks))
+        extra = settings(fields[5:])
         indicative = Decimal(extra["indicative"]) if "indicative" in extra else None
         phase = extra.get("phase", "open")
         return cls(symbol, int(seq), _levels(bids), _levels(asks), phase, indicative)
@@ -218,18 +222,99 @@ class Position(Value, frozen=True):
         return cls(Decimal(fields[2]), Decimal(fields[3]))
 
 
-class Symbol(Value, frozen=True):
+class Status(Value, frozen=True):
+    """How an order stands. `value` is the sum of quantity times price over its fills."""
+
+    open: Decimal
+    filled: Decimal
+    value: Decimal
+
+
+class Balance(Value, frozen=True):
+    total: Decimal
+    held: Decimal
+
+    @classmethod
+    def read(cls, fields: list[str]) -> Self:
+        return cls(Decimal(fields[2]), Decimal(fields[3]))
+
+
+class House(Value, frozen=True):
+    issued: Decimal
+    fees: Decimal
+
+    @classmethod
+    def read(cls, fields: list[str]) -> Self:
+        return cls(Decimal(fields[2]), Decimal(fields[3]))
+
+
+class Rank(Value, frozen=True):
+    place: int
+    name: str
+    worth: Decimal
+
+    @classmethod
+    def read(cls, fields: list[str]) -> Self:
+        return cls(int(fields[1]), fields[2], Decimal(fields[3]))
+
+
+class Account(Value, frozen=True):
+    name: str
+    role: str
+    open_orders: int
+    connections: int
+    suspended: bool = False
+    next_n: int = 1  # The next deposit or withdrawal needs at least this number.
+
+    @classmethod
+    def read(cls, fields: list[str]) -> Self:
+        given = settings(fields[3:])
+        counts = int(given["open_orders"]), int(given["connections"])
+        suspended, next_n = given.get("suspended") == "true", int(given.get("next-n", 1))
+        return cls(fields[1], fields[2], *counts, suspended, next_n)
+
+
+class Symbol(GrownValue, frozen=True):
+    """An instrument. A rule that it does not have is None, and so is `quote` if it is unfunded."""
+
+    _compared: ClassVar[int] = 5
     name: str
     price_decimals: int
     quantity_decimals: int
     matching: str
     phase: str
+    tick: Decimal | None = None
+    lot: Decimal | None = None
+    min_value: Decimal | None = None
+    max_value: Decimal | None = None
+    band_percent: Decimal | None = None
+    reference: Decimal | None = None
+    base: str | None = None
+    quote: str | None = None
+    maker_fee: Decimal = Decimal(0)
+    taker_fee: Decimal = Decimal(0)
 
     @classmethod
     def read(cls, fields: list[str]) -> Self:
         given = settings(fields)
         decimals = int(given["price_decimals"]), int(given["quantity_decimals"])
-        return cls(fields[1], *decimals, given["matching"], given["phase"])
+        rules: dict[str, Any] = {
+            key: given[key] if key in ("base", "quote") else Decimal(given[key])
+            for key in cls.__struct_fields__[cls._compared :]
+            if key in given
+        }
+        return cls(fields[1], *decimals, given["matching"], given["phase"], **rules)
+
+
+def records(items: Iterable[Value] | Mapping[str, Value]) -> list[dict[str, Any]]:
+    """A plain dict of each value's fields, as `pandas.DataFrame` and `csv.DictWriter` take them.
+
+    The keys of a dict of positions become a field `symbol`, and those of balances `asset`.
+    """
+    if not isinstance(items, Mapping):
+        return [asdict(item) for item in items]
+    keys = {Position: "symbol", Balance: "asset", House: "asset"}
+    return [{keys.get(type(item), "name"): key, **asdict(item)} for key, item in items.items()]
 
 
 def settings(fields: list[str]) -> dict[str, str]:
@@ -250,5 +335,13 @@ def _ref(text: str) -> int | None:
     return int(text) if text else None
 
 
+# One book differs little from the one before, so most of its levels have been read already.
+@lru_cache(maxsize=16)
 def _levels(text: str) -> tuple[Level, ...]:
-    return tuple(Level(*map(Decimal, level.split("@"))) for level in text.split())
+    return tuple(map(_level, text.split()))
+
+
+@lru_cache(maxsize=4096)
+def _level(text: str) -> Level:
+    quantity, price = text.split("@")
+    return Level(Decimal(quantity), Decimal(price))

@@ -121,7 +121,7 @@ async def test_no_text_can_add_a_field_or_a_line(proxy):
             assert await code_of(client.buy(text, 1)) == "bad-quantity"
             assert await code_of(client.buy(1, text)) == "bad-price"
             assert await code_of(client.amend(1, 1, 1, if_open=text)) == "bad-option"
-            for option in tradepit_client.calls.Options.__annotations__:
+            for option in tradepit_client.arguments.Options.__annotations__:
                 assert await code_of(client.buy(1, 1, **{option: text})) == "bad-option"
             for call in (client.buy(1, 1, text), client.cancel_all(text), client.book(text)):
                 assert await code_of(call) == "unknown-symbol"
@@ -288,3 +288,19 @@ def test_the_public_names_are_documented_and_light_to_import():
     assert [name for name in tradepit_client.__all__ if not re.search(rf"`{name}\b", manual)] == []
     check = "import sys, tradepit_client.dialer; assert 'rich' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+async def test_connect_may_be_awaited_and_a_pipeline_that_is_given_up_is_not_sent(proxy):
+    client = await connect(proxy.address)
+    pipeline = client.pipeline()
+    pipeline.buy(1, 1), pipeline.buy(1, 2)
+    proxy.hold("A")  # The first order goes alone, to show that the server leads.
+    sending = asyncio.create_task(pipeline.send())
+    await proxy.wait_for("O,1,")
+    sending.cancel()
+    await asyncio.wait([sending])
+    proxy.release()
+    assert [order.price for order in await client.open_orders()] == [1]
+    await client.close()
+    with pytest.raises(ConnectionLost, match="closed"):
+        await client.ping()

@@ -13,4 +13,7 @@ def test_the_clients_examples_run_as_written(server):
     program = "\n".join(examples).replace(":9000", f":{server.port}")
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert printed.stderr == ""
-    assert printed.stdout.startswith("buy 4 at 99.5\nTrue\n0 orders are ahead\n4 (Level(")
+    fills = r"4\nsell 4 at 100.25 2.*\+00:00\nbuy 4 at 100.25 .*\n"
+    assert re.match(
+        fills + r"buy 4 at 99.5\nTrue\nTrue\n0 orders are ahead\n\d+ \(Level\(", printed.stdout
+    )

@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 
 from tests.processes import ROOT
-from tradepit_client import Accepted, Dropped, Level, Position, Rejected, Trade
+from tradepit_client import Accepted, ConnectionLost, Dropped, Level, Position, Rejected, Trade
 from tradepit_server.embed import Backtest, serve_in_thread
 
 BATCH = '[[instrument]]\nsymbol = "GOLD"\nmatching = "batch"\nbatch_interval_ms = 1000\n'
@@ -74,6 +74,26 @@ def test_nothing_runs_after_the_end():
         trader = market.trader()
     with pytest.raises(RuntimeError, match="ended"):
         trader.send("buy 1 1")
+
+
+def test_a_line_whose_answer_send_would_lose_is_an_error_and_so_is_one_after_quit():
+    with Backtest() as market:
+        trader = market.trader()
+        for line, call in [("ORDERS", "open_orders"), (" book 3", "book"), ("BOOK,3", "book")]:
+            with pytest.raises(ValueError, match=rf"call {call}\(\)"):
+                trader.send(line)
+        assert trader.send("") == trader.send("PING") == trader.send("QUIT") == []
+        with pytest.raises(ConnectionLost, match="has left"):
+            trader.send("buy 1 1")
+
+
+def test_lines_and_calls_can_be_mixed():
+    with Backtest() as market:
+        trader = market.trader()
+        [first] = trader.send("O,7,B,2,5")
+        assert trader.sell(1, 5) == Accepted(8, 2)
+        assert trader.status(first).filled == 1
+        assert [type(event) for event in trader.events()] == [Accepted, Trade]
 
 
 def test_a_bad_config_is_a_value_error():

@@ -224,6 +224,6 @@ async def _cancel_all(connections: list[ClientConnection]) -> None:
 
 async def _cancel_mine(connection: ClientConnection) -> None:
     """C,ALL would also take the orders that the account had before."""
-    for line in (await ask(connection, calls.orders()))[:-1]:
+    for line in (await ask(connection, calls.open_orders()))[:-1]:
         if line[1] and int(line[1]) >= connection.next_ref:
             await ask(connection, calls.cancel(int(line[2])))

@@ -1,21 +1,25 @@
 """The server's own gateway and engine, with no socket and with a clock that the caller moves."""
 
-from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 from typing import Self
 
 from msgspec.structs import replace
 
-from tradepit_protocol.instruments import OPEN, Instrument
-from tradepit_protocol.values import REPORT_KINDS, Book, Event, Position, read_event, read_reject
+from tradepit_client.dialer import Target, login_line
+from tradepit_protocol.errors import Failure
+from tradepit_protocol.instruments import OPEN
+from tradepit_protocol.values import Book
 from tradepit_server.config import config_from
+from tradepit_server.embed.trader import Trader
 from tradepit_server.exchange.archive import MemoryArchive
+from tradepit_server.exchange.configure import apply_config
 from tradepit_server.exchange.snapshot import new_exchange
 from tradepit_server.gateway.gateway import Gateway
-from tradepit_server.gateway.session import Endpoint
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+_DAY_US = 86_400_000_000
+_ENDED = "this backtest has ended"
 
 
 class Backtest:
@@ -24,9 +28,10 @@ class Backtest:
     def __init__(self, config: str = "", start: datetime = _EPOCH) -> None:
         settings = replace(config_from(config), account=[])
         self._exchange = new_exchange()
-        for instrument in settings.instruments() or [Instrument()]:
-            self._exchange.add_book(instrument)
         self._now_us = _microseconds(start)
+        self._exchange.begin_batch(self._now_us)
+        self._exchange.begin_change()
+        apply_config(self._exchange, settings, takeover=False)
         self._gateway = Gateway(self._exchange, settings, MemoryArchive(0), _no_login, lambda: None)
         self._closed = False
         self._run()
@@ -43,22 +48,33 @@ class Backtest:
     def now(self) -> datetime:
         return _EPOCH + self._now_us * _MICROSECOND
 
-    def trader(self) -> "Trader":
-        return Trader(self._gateway, self._run)
+    def trader(self, account: str | None = None) -> Trader:
+        """A guest, unless it is given a name, by which the calls of `admin` then know it."""
+        try:
+            login = None if account is None else login_line(Target(account=account))
+        except Failure as failure:
+            raise ValueError(str(failure)) from None
+        trader = Trader(self._gateway, self._run)
+        if login is not None:
+            trader.send(login)
+        return trader
 
     def advance(self, to: datetime | timedelta) -> None:
         """Move the clock on. Orders expire and batches match on the way, each at its own time."""
         end_us = _microseconds(self.now + to if isinstance(to, timedelta) else to)
         if end_us < self._now_us:
             raise ValueError(f"the clock is at {self.now} and cannot go back")
+        self._advance_to(end_us)
+        self._run()
+
+    def book(self, symbol: str = "", depth: int = 5) -> Book:
+        return self._onlooker.book(None if symbol == "" else symbol, depth)
+
+    def _advance_to(self, end_us: int) -> None:
         while (due_us := self._next_change_us()) <= end_us:
             self._now_us = max(self._now_us, due_us)
             self._run()
         self._now_us = end_us
-        self._run()
-
-    def book(self, symbol: str = "", depth: int = 5) -> Book:
-        return Book.read(self._onlooker._ask(f"BOOK,{depth},{symbol}", "B")[0])
 
     def _next_change_us(self) -> int:
         """Batches with nothing to match are skipped: there may be years of them."""
@@ -70,59 +86,12 @@ class Backtest:
 
     def _run(self) -> None:
         if self._closed:
-            raise RuntimeError("this backtest has ended")
+            raise RuntimeError(_ENDED)
         while True:
             self._gateway.serve(self._now_us)
             self._gateway.release()
             if not self._gateway.has_work():
                 return
-
-
-class Trader:
-    """One owner of orders. `Backtest.trader` makes it."""
-
-    def __init__(self, gateway: Gateway, run: Callable[[], None]) -> None:
-        self._gateway = gateway
-        self._run = run
-        self._received = _Received()
-        self._session = gateway.open(self._received)
-
-    def send(self, line: str) -> list[Event]:
-        """Run one command of the protocol, and return `events()`. A reject raises Rejected."""
-        self._ask(line, "")
-        return self.events()
-
-    def events(self) -> list[Event]:
-        """This trader's reports since the last `send` or `events`."""
-        first_symbol = self._gateway.exchange.engine.books[0].instrument.symbol
-        reports, self._received.reports = self._received.reports, []
-        return [read_event(fields, first_symbol) for fields in reports]
-
-    def positions(self) -> dict[str, Position]:
-        return {fields[1]: Position.read(fields) for fields in self._ask("POSITIONS", "POSITION")}
-
-    def _ask(self, line: str, kind: str) -> list[list[str]]:
-        if "\n" in line.rstrip():
-            raise ValueError("send one line at a time")
-        self._received.answers.clear()
-        self._session.parser.feed(line.rstrip().encode() + b"\n")
-        self._gateway.attend(self._session)
-        self._run()
-        for fields in self._received.answers:
-            if fields[0] == "R":
-                raise read_reject(fields)
-        return [fields for fields in self._received.answers if fields[0] == kind]
-
-
-class _Received(Endpoint):
-    def __init__(self) -> None:
-        self.reports: list[list[str]] = []
-        self.answers: list[list[str]] = []
-
-    def send(self, data: bytes) -> None:
-        for line in data.decode().splitlines():
-            fields = line.split(",")
-            (self.reports if fields[0] in REPORT_KINDS else self.answers).append(fields)
 
 
 def _microseconds(time: datetime) -> int:
