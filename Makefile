@@ -36,7 +36,9 @@ lint: .venv/.dev
 bench: .venv/.dev .venv/.bench install
 	$(BIN)/python -m benchmarks $(ARGS)
 
-install: .venv/.run .venv/.compiled
+# The dependencies are fetched while the engine compiles.
+install: venv
+	@$(MAKE) --silent --jobs=2 .venv/.run .venv/.compiled
 
 clean:
 	rm -rf .venv build
@@ -54,7 +56,7 @@ new-venv:
 .venv/.compiled: pyproject.toml setup.py $(HOT) $(NEW_VENV)
 	@echo "Compiling the engine. This takes one to three minutes."
 	@find protocol server client -name '*.so' -delete
-	$(INSTALL) --no-deps --editable .
+	PIP_COMPILE=0 $(INSTALL) --no-deps --editable .
 	@$(BIN)/python -m compileall -q protocol server client
 	@touch $@
 

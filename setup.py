@@ -23,8 +23,24 @@ TUNING = [
     "--param=inline-unit-growth=300",
     "-flto=auto",
 ]
-# Entries from the interpreter, and what runs once at import.
-COLD = re.compile(r"^\w+ \*?(CPyPy_\w+|CPyDef_\w+___top_level__|CPyExec_\w+)\(.*\{$", re.MULTILINE)
+# These only report errors. Left alone, gcc copies them into every function that can fail.
+ERROR_HELPERS = """#include <Python.h>
+#define ON_ERROR __attribute__((cold, noinline))
+ON_ERROR void CPy_Raise(PyObject *);
+ON_ERROR void CPy_TypeError(const char *, PyObject *);
+ON_ERROR void CPyBytes_ReadError(int64_t, Py_ssize_t);
+ON_ERROR void CPy_AddTraceback(const char *, const char *, int, PyObject *);
+ON_ERROR void CPy_AttributeError(
+    const char *, const char *, const char *, const char *, int, PyObject *);
+ON_ERROR void CPy_TypeErrorTraceback(
+    const char *, const char *, int, PyObject *, const char *, PyObject *);
+"""
+# More than half of the C runs once at import, or only passes a call from the interpreter on.
+GLUE = re.compile(
+    r"^(\w+ \*?(CPyPy_|CPyExec_|CPyInit|CPyDef_\w+___top_level__)\w*\(.*\)\s*\{"
+    r"|static (PyObject \*|int)\n\w+_[gs]et_\w+\(.*void \*closure\))$",
+    re.MULTILINE,
+)
 
 
 def hot_files():
@@ -59,7 +75,8 @@ def tune(library):
     library.extra_compile_args = [*library.extra_compile_args, *TUNING]
     library.extra_link_args = [*library.extra_link_args, *TUNING]
     for source in map(Path, library.sources):
-        source.write_text(COLD.sub(r"__attribute__((cold)) \g<0>", source.read_text()))
+        code = GLUE.sub(r'__attribute__((cold, optimize("O0"))) \g<0>', source.read_text())
+        source.write_text(ERROR_HELPERS + code.removeprefix(ERROR_HELPERS))
 
 
 def extensions():
