@@ -3,6 +3,7 @@
 
 from typing import Final, cast, final
 
+from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import BEST, NO_REF
@@ -18,6 +19,8 @@ from tradepit_protocol.reports import (
     TRADED,
     TRIGGERED,
     OrderReport,
+    write_accepted,
+    write_cancelled,
     write_report,
 )
 from tradepit_server.engine.book import Book
@@ -64,6 +67,13 @@ class Reporter(Listener):
 
     def accepted(self, order: Order) -> None:
         self._note(ord("A"), order.id, order.ref)
+        out = _guest_writer(order.owner)
+        if out is not None:
+            write_accepted(out, order.ref, order.id)
+        else:
+            self._tell_accepted(order)
+
+    def _tell_accepted(self, order: Order) -> None:
         report = self._report
         report.kind, report.order_id, report.ref = ACCEPTED, order.id, order.ref
         report.instrument, report.buy = order.side.book.instrument, order.side.buy
@@ -102,8 +112,11 @@ class Reporter(Listener):
 
     def cancelled(self, sender: Owner, order: Order) -> None:
         self._note(ord("X"), order.id, 0)
-        self._report.kind, self._report.order_id = CANCELLED, order.id
         heard = self._publisher.trade_listeners > 0
+        if not heard and sender is order.owner and (out := _guest_writer(sender)) is not None:
+            write_cancelled(out, order.id)
+            return
+        self._report.kind, self._report.order_id = CANCELLED, order.id
         public = order.position.instrument if heard else i64(_PRIVATE)
         self._tell(order.owner, public)
         if sender is not order.owner:
@@ -200,6 +213,14 @@ class Reporter(Listener):
     def _end_page(self, account: Account) -> None:
         self._pages.append((account.name, account.page_first, account.page.take()))
         account.page_time_us = -1
+
+
+def _guest_writer(owner: Owner) -> BytesWriter | None:
+    """Where its plain line goes, if that is all that a report to this owner needs."""
+    if not owner.guest:
+        return None
+    outbox = cast(Account, owner).only_outbox
+    return outbox.staged if outbox is not None and outbox.plain else None
 
 
 def _options(order: Order, extras: Extras) -> str:
