@@ -45,8 +45,11 @@ class ServerProcess:
             flags += ["--config", str(folder / "config.toml")]
         flags += [] if "--port" in flags else ["--port", "0"]
         flags += [] if "--http-port" in flags else ["--no-http"]
+        self._start([*command, "serve", *flags], options)
+
+    def _start(self, command, options):
         self.process = subprocess.Popen(
-            [*command, "serve", *flags],
+            command,
             stdin=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
             text=True,

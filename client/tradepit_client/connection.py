@@ -117,6 +117,11 @@ class ClientConnection(asyncio.Protocol):
         if self._asked is not None and not self._asked.answer.done():
             self._asked.answer.set_exception(Unreachable(self.ended.result()))
 
+    @property
+    def answering(self) -> bool:
+        """Within `on_line`, whether the line belongs to an answer and was not pushed."""
+        return self._answering
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._uses_tls = transport.get_extra_info("sslcontext") is not None

@@ -16,6 +16,7 @@ SUBCOMMANDS = {
     "match": "run an order file through the engine, with no server",
     "replay": "send an order file through a server, and print what match would",
     "load": "trade against a server with many simulated clients, and time it",
+    "bridge": "let programs that speak FIX trade on a server",
     "watch": "show a book and its trades in the terminal",
     "accounts": "add accounts to a config, by name or from a roster, and print their secrets",
     "journal": "verify, dump, back up or repair a data folder, or export its trades",

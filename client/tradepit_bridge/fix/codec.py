@@ -1,0 +1,185 @@
+"""FIX's tag=value encoding: bytes to messages, and back.
+
+Text is held as Latin-1, so one character is one byte and any value goes back out as it came in.
+"""
+
+import re
+import time
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from functools import lru_cache
+
+from tradepit_bridge.fix import tags
+
+VERSION = "FIX.4.4"
+MAX_BODY_BYTES = 16_384
+
+Field = tuple[str, str]
+
+_START = b"8=FIX"
+_HEAD = re.compile(rb"8=FIX[^\x01]{0,12}\x019=(\d{1,12})\x01")
+_MAX_HEAD_BYTES = 33
+_TRAILER = re.compile(rb"\x0110=([^\x01]{0,8})\x01")
+_MAX_TRAILER_BYTES = 13
+_FIELDS = re.compile(r"(?:^|(?<=\x01))(-?[0-9]{1,9})=([^\x01]*)\x01")
+_TAG = re.compile(r"(-?[0-9]{1,9})=")
+# The value of a data field may hold SOH, so the field before it gives its length.
+_DATA_TAG_AFTER = {"93": "89"} | {
+    str(tag): str(tag + 1)
+    for tag in (90, 95, 212, 348, 350, 352, 354, 356, 358, 360, 362, 364, 445, 618, 621)
+}
+
+
+class Garbled(Exception):
+    """Bytes that are not a message have been skipped."""
+
+
+class TooLarge(Exception):
+    """A message's BodyLength is past the limit."""
+
+
+class Message(dict[str, str]):
+    """The last value of each tag. `fields` has them all in their order, but for the CheckSum."""
+
+    __slots__ = ("fields",)
+    fields: list[Field]
+
+    def every(self, wanted: str) -> list[str]:
+        return [value for tag, value in self.fields if tag == wanted]
+
+
+class Decoder:
+    """Cuts a stream into messages.
+
+    A message runs from `8=FIX` to the first CheckSum at or after the end that its BodyLength
+    gives. So a length that is too long costs the next message too, which a resend then mends.
+    """
+
+    def __init__(self) -> None:
+        self._data = b""
+        self._at = 0
+
+    def feed(self, data: bytes) -> None:
+        self._data = self._data[self._at :] + data
+        self._at = 0
+
+    def unread_bytes(self) -> int:
+        return len(self._data) - self._at
+
+    def next(self) -> Message | None:
+        """None if more bytes are needed. After Garbled, the next call goes on behind the fault."""
+        data, start = self._data, self._at
+        head = _HEAD.match(data, start)
+        if head is None:
+            self._skip_to_a_start()
+            return None
+        length = int(head[1])
+        if length > MAX_BODY_BYTES:
+            self._at = head.end()
+            raise TooLarge
+        end = head.end() + length
+        trailer = _TRAILER.search(data, end - 1, end + MAX_BODY_BYTES)
+        if trailer is None:
+            if len(data) < end + MAX_BODY_BYTES:
+                return None
+            self._at = end + MAX_BODY_BYTES - _MAX_TRAILER_BYTES
+            raise Garbled("it has no CheckSum (10)")
+        self._at = trailer.end()
+        if trailer.start() != end - 1:
+            raise Garbled("its BodyLength (9) is wrong")
+        raw = data[start:end]
+        if trailer[1] != b"%03d" % (sum(raw) & 255):
+            raise Garbled("its CheckSum (10) is wrong")
+        return _read(raw.decode("latin-1"))
+
+    def _skip_to_a_start(self) -> None:
+        """Returns only if what is unread may yet become the head of a message."""
+        data, start = self._data, self._at
+        opening = data[start : start + _MAX_HEAD_BYTES]
+        begun = _START.startswith(opening[: len(_START)])
+        if begun and len(opening) < _MAX_HEAD_BYTES and opening.count(1) < 2:
+            return
+        found = data.find(_START, start + 1)
+        self._at = found if found >= 0 else max(start + 1, len(data) - len(_START) + 1)
+        raise Garbled("it does not begin with BeginString (8) and BodyLength (9)")
+
+
+def _read(text: str) -> Message:
+    fields = _FIELDS.findall(text)
+    message = Message(fields)
+    if len(fields) != text.count("\x01") or not _DATA_TAG_AFTER.keys().isdisjoint(message):
+        fields = _read_with_data(text)
+        message = Message(fields)
+    if len(fields) < 3 or fields[2][0] != tags.MSG_TYPE:
+        raise Garbled("its third field is not MsgType (35)")
+    message.fields = fields
+    return message
+
+
+def _read_with_data(text: str) -> list[Field]:
+    fields: list[Field] = []
+    at = 0
+    while at < len(text):
+        tag = _TAG.match(text, at)
+        if tag is None:
+            raise Garbled("a field is not tag=value")
+        end = text.index("\x01", tag.end())
+        if fields and _DATA_TAG_AFTER.get(fields[-1][0]) == tag[1]:
+            length = whole_number(fields[-1][1])
+            if length is None or not text.startswith("\x01", end := tag.end() + length):
+                raise Garbled("the length of a data field is wrong")
+        fields.append((tag[1], text[tag.end() : end]))
+        at = end + 1
+    return fields
+
+
+def write_fields(fields: Mapping[str, object]) -> str:
+    """A field that is None or empty is left out, since FIX has no empty values."""
+    return "".join([f"{tag}={value}\x01" for tag, value in fields.items() if value or value == 0])
+
+
+def frame(fields: str) -> bytes:
+    """A whole message, from its fields that begin with MsgType."""
+    raw = f"8={VERSION}\x019={len(fields)}\x01{fields}".encode("latin-1")
+    return b"%s10=%03d\x01" % (raw, sum(raw) & 255)
+
+
+def write_text(text: str) -> str:
+    """Any text as a value: in UTF-8, with no SOH."""
+    return text.replace("\x01", " ").encode(errors="replace").decode("latin-1")
+
+
+def read_text(value: str) -> str:
+    """A value as UTF-8 if it is that, and otherwise as Latin-1, which is FIX's own."""
+    try:
+        return value.encode("latin-1").decode()
+    except UnicodeDecodeError:
+        return value
+
+
+def whole_number(value: str) -> int | None:
+    return int(value) if value.isascii() and value.isdigit() and len(value) <= 18 else None
+
+
+def write_time(seconds: float) -> str:
+    return f"{_write_second(int(seconds))}.{int(seconds % 1 * 1000):03}"
+
+
+def read_time(value: str) -> float | None:
+    """The seconds since 1970 of a UTCTimestamp that has the right form, if there is such a time."""
+    second = _read_second(value[:17])
+    return None if second is None else second + float(value[17:] or 0)
+
+
+@lru_cache(maxsize=4)
+def _write_second(second: int) -> str:
+    return time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(second))
+
+
+@lru_cache(maxsize=64)
+def _read_second(text: str) -> float | None:
+    try:
+        minute = datetime.strptime(text[:14], "%Y%m%d-%H:%M").replace(tzinfo=UTC)
+    except ValueError:
+        return None
+    return minute.timestamp() + int(text[15:])

@@ -1,0 +1,167 @@
+"""`tradepit bridge`"""
+
+import argparse
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+from tradepit_bridge import settings
+from tradepit_bridge.bridge import OPEN_TO_ALL, Bridge
+from tradepit_bridge.database import Database
+from tradepit_bridge.fix.acceptor import Acceptor
+from tradepit_bridge.fix.session import MAX_COMP_ID_LENGTH
+from tradepit_bridge.link import Exchange
+from tradepit_bridge.market import Market
+from tradepit_client.dialer import Address
+from tradepit_client.errors import ConnectionLost
+from tradepit_protocol.errors import Failure, Rejected
+from tradepit_server.cli.logbook import logging_to_stderr
+from tradepit_server.cli.remote import run_loop
+from tradepit_server.cli.whole_number import listening_port, whole_number
+from tradepit_server.net.listening import bind, host_to_try, is_loopback, tls_context
+
+log = logging.getLogger("tradepit")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the exchange").add_argument
+    add(
+        "--host",
+        action="append",
+        metavar="HOST[:PORT]",
+        help="its server; repeat it for a cluster (default: localhost)",
+    )
+    add(
+        "--port",
+        type=whole_number(1, 65_535),
+        metavar="N",
+        default=Address.port,
+        help="its port (default: %(default)s)",
+    )
+    add("--tls", action="store_true", help="use TLS; SSL_CERT_FILE can name a private CA")
+    add(
+        "--account",
+        metavar="NAME",
+        help="the viewer that reads market data; its secret comes from TRADEPIT_SECRET",
+    )
+    add = parser.add_argument_group("the bridge").add_argument
+    add("--listen", default="localhost", metavar="HOST", help="its address (default: localhost)")
+    add(
+        "--fix-port",
+        type=port_or_off,
+        default=9878,
+        metavar="N",
+        help="0 picks a free one (default: 9878)",
+    )
+    add("--open", action="store_true", help="listen beyond loopback for an open exchange")
+    add("--tls-cert", metavar="FILE", help="speak TLS, with this PEM certificate")
+    add("--tls-key", metavar="FILE", help="and this key")
+    add("--data", metavar="DIR", help="keep orders and sequence numbers here, not in memory")
+    add("--comp-id", type=_comp_id, default="TRADEPIT", metavar="ID", help="default: TRADEPIT")
+    add("--reset-on-logon", action="store_true", help="begin FIX's numbers at 1 at every Logon")
+    add("--print-config", choices=["quickfix"], help="print settings for that client, and stop")
+
+
+def port_or_off(text: str) -> int | None:
+    return None if text == "off" else listening_port(text)
+
+
+def run(args: argparse.Namespace) -> int:
+    if bool(args.tls_cert) != bool(args.tls_key):
+        args.usage_error("--tls-cert and --tls-key go together")
+    if args.fix_port is None:
+        args.usage_error("with --fix-port off the bridge has nothing to do")
+    if args.print_config:
+        print(_client_settings(args))
+        return 0
+    with logging_to_stderr():
+        with contextlib.suppress(asyncio.CancelledError):
+            run_loop(_run_until_signal(args))
+        log.info("stopped")
+    return 0
+
+
+@contextlib.asynccontextmanager
+async def bridging(args: argparse.Namespace) -> AsyncIterator[Bridge]:
+    """The bridge listens within the block, and the ports in `args` are then the real ones."""
+    exchange = Exchange(tuple(_address(host, args.port) for host in args.host or [""]), args.tls)
+    try:
+        exposed = not is_loopback(args.listen)
+    except Failure:
+        raise Failure(f"--listen {args.listen} is not an address or a known name") from None
+    tls = tls_context(args.tls_cert, args.tls_key) if args.tls_cert else None
+    async with contextlib.AsyncExitStack() as stack:
+        database = Database(Path(args.data) if args.data else None)
+        stack.callback(database.close)
+        market = Market(exchange, args.account, os.environ.get("TRADEPIT_SECRET"))
+        bridge = Bridge(exchange, database, market, needs_accounts=exposed and not args.open)
+        stack.push_async_callback(bridge.close)
+        await _look_at_exchange(args, exchange, exposed)
+        if args.data:
+            log.info("the bridge keeps its orders and sequence numbers in %s", args.data)
+        else:
+            log.info("the bridge keeps all in memory, and forgets it when it stops; see --data")
+
+        sockets = bind(args.listen, args.fix_port, "--fix-port")
+        args.fix_port = sockets[0].getsockname()[1]
+        acceptor = Acceptor(bridge, args.comp_id, args.reset_on_logon)
+        stack.push_async_callback(acceptor.close)
+        await acceptor.listen(sockets, tls)
+        log.info("FIX 4.4 on %s:%d, as %s", args.listen, args.fix_port, args.comp_id)
+        yield bridge
+
+
+async def _run_until_signal(args: argparse.Namespace) -> None:
+    loop, main = asyncio.get_running_loop(), asyncio.current_task()
+    assert main is not None
+    for number in (signal.SIGINT, signal.SIGTERM):
+        with contextlib.suppress(NotImplementedError):  # Windows
+            loop.add_signal_handler(number, main.cancel)
+    async with bridging(args) as bridge:
+        raise await asyncio.shield(bridge.database.failed)
+
+
+async def _look_at_exchange(args: argparse.Namespace, exchange: Exchange, exposed: bool) -> None:
+    """Find the mistakes that can be found now. An exchange that is away may yet come."""
+    try:
+        if await exchange.is_open():
+            if exposed and not args.open:
+                raise Failure(OPEN_TO_ALL)
+            return
+        if exposed and not args.tls_cert:
+            log.warning("secrets cross the network in the clear; see --tls-cert and --tls-key")
+        if args.account:
+            await exchange.check_login(args.account, os.environ.get("TRADEPIT_SECRET"))
+        else:
+            log.warning("market data will be refused; name a viewer with --account")
+    except ConnectionLost as lost:
+        log.warning("%s; logons are refused until the exchange is there", lost)
+    except Rejected as reject:
+        raise Failure(f"--account: {reject.text}; its secret comes from TRADEPIT_SECRET") from None
+
+
+def _client_settings(args: argparse.Namespace) -> str:
+    if not args.fix_port:
+        args.usage_error("--print-config needs the port that the bridge will have")
+    resets = args.reset_on_logon or not args.data
+    host = host_to_try(args.listen)
+    return settings.quickfix(host, args.fix_port, args.comp_id, bool(args.tls_cert), resets)
+
+
+def _address(host: str, port: int) -> Address:
+    if "]:" not in host and host.count(":") != 1:
+        return Address(host.strip("[]") or Address.host, port)
+    try:
+        return Address.read(host)
+    except ValueError as error:
+        raise Failure(f"--host {error}") from None
+
+
+def _comp_id(text: str) -> str:
+    if not (0 < len(text) <= MAX_COMP_ID_LENGTH and text.isascii() and text.isprintable()):
+        raise argparse.ArgumentTypeError(f"give 1 to {MAX_COMP_ID_LENGTH} characters of ASCII")
+    return text
