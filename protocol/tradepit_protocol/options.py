@@ -1,6 +1,10 @@
 # Compiled by mypyc.
 """The options that may follow an order's price, read and written."""
 
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import (
@@ -107,13 +111,17 @@ def _read_stp(value: str, terms: Terms) -> None:
     terms.stp = STP_NAMES.index(value)
 
 
-def _read_expiry(value: str, terms: Terms) -> None:
-    from tradepit_protocol.times import read_duration, read_time  # slow to import, rarely needed
+@cache
+def _times() -> ModuleType:
+    """It is slow to import, and rarely needed."""
+    return import_module("tradepit_protocol.times")
 
+
+def _read_expiry(value: str, terms: Terms) -> None:
     if terms.expire_at_us != 0 or terms.expire_in_us != 0:
         raise clash("expire", "expire")
-    terms.expire_in_us = read_duration(value)
-    terms.expire_at_us = read_time(value)
+    terms.expire_in_us = _times().read_duration(value)
+    terms.expire_at_us = _times().read_time(value)
     if terms.expire_at_us == 0 and terms.expire_in_us == 0:
         raise Rejected(
             "bad-option",
@@ -134,8 +142,6 @@ def options_text(
     An open order knows whether it is still `waiting` for its trigger, and its `expiry_us`.
     DETAIL has only keys with values, and so its own spelling of `hidden`.
     """
-    from tradepit_protocol.times import time_text
-
     text = ""
     if waiting and terms.stop != 0:
         text += f",stop={price_text(terms.stop, instrument.price_decimals)}"
@@ -148,7 +154,7 @@ def options_text(
     if terms.spend != 0:
         text += f",spend={money_text(terms.spend)}"
     if expiry_us != 0 or terms.expire_at_us != 0:
-        text += f",expire={time_text(expiry_us or terms.expire_at_us)}"
+        text += f",expire={_times().time_text(expiry_us or terms.expire_at_us)}"
     elif terms.expire_in_us != 0:
         text += f",expire={quantity_text(terms.expire_in_us, 3)}ms"
     if terms.stp != 0:

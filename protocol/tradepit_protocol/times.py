@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 MAX_DURATION_US = 3650 * 86_400_000_000
 
@@ -13,6 +14,7 @@ _DURATION = re.compile(r"(\d{1,15})(?:\.(\d{1,3}))?(ms|s|m|h|d)", re.ASCII)
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d(:\d\d(\.\d{1,6})?)?(Z|[+-]\d\d:\d\d)", re.ASCII)
 
 
+@lru_cache(64)  # many orders give the same one
 def read_duration(text: str) -> int:
     """`500ms`, `1.5s`, `5m`, `2h` or `7d`, up to ten years; otherwise 0."""
     found = _DURATION.fullmatch(text.lower())
@@ -23,6 +25,7 @@ def read_duration(text: str) -> int:
     return duration_us if duration_us <= MAX_DURATION_US else 0
 
 
+@lru_cache(64)
 def read_time(text: str) -> int:
     """ISO 8601 with a zone, such as `2027-01-04T16:00:00Z`; otherwise 0."""
     if _TIME.fullmatch(text.upper()) is None:
@@ -35,4 +38,9 @@ def read_time(text: str) -> int:
 
 
 def time_text(time_us: int) -> str:
-    return f"{_EPOCH + time_us * _MICROSECOND:%Y-%m-%dT%H:%M:%S.%f}Z"
+    return f"{_second_text(time_us // 10**6)}.{time_us % 10**6:06}Z"
+
+
+@lru_cache(4096)
+def _second_text(second: int) -> str:
+    return (_EPOCH + timedelta(seconds=second)).isoformat()[:19]
