@@ -39,6 +39,12 @@ class Parser:
         """How many bytes of whole lines are still to be read."""
         return self._fields.size - self._next + self._lines.size
 
+    def lines_waiting(self) -> i64:
+        lines: i64 = self._fields.data.count(b"\n", self._next)
+        for block in self._lines.blocks:
+            lines += block.count(b"\n")
+        return lines
+
     def read(self) -> bool:
         """Read the next command into `command`. False if there is none yet.
 

@@ -23,6 +23,7 @@ from tests.server.helpers import (
     tell,
     vanish,
 )
+from tradepit_server.net.pool import ALLOWANCE
 
 MIB = 2**20
 
@@ -241,3 +242,30 @@ def test_strangers_give_way_to_a_login_when_the_exchange_is_full(host, quick_sec
         assert stranger.read() is None
     assert brief(exchange.connect().read_to_end()) == "too-large"
     assert first.ask() == second.ask() == []
+
+
+def test_subscribers_take_turns_at_output_that_they_share(serve):
+    server = serve()
+    trader, subscribers = server.connect(), [server.connect() for _ in range(100)]
+    trader.ask(*["sell 1 9"] * 12_000)
+    for peer in subscribers:
+        peer.ask("SUB,trades,time")
+    before = peak_bytes(server)
+    trades = "".join(line + "\n" for line in trader.ask("buy 12000 9")[1:]).encode()
+    assert len(trades) * len(subscribers) > 1.5 * ALLOWANCE
+    for peer in subscribers:
+        peer.send("QUIT")
+        with peer.socket.makefile("rb") as stream:
+            assert stream.readline().startswith(b"@,") and stream.read() == trades + b"OK\n"
+    assert peak_bytes(server) - before < 20 * MIB
+
+
+def test_one_command_cannot_stage_far_past_the_total_limit(serve):
+    server = serve(config=limits(max_total_output_bytes=2 * MIB))
+    log_in(server, "ann").ask(*["sell 1 9"] * 4000)
+    for _ in range(100):
+        log_in(server, "ann").ask("DETAIL")
+    before = peak_bytes(server)
+    assert len(server.connect().ask("buy 4000 9")) == 4001
+    server.wait_for_log("largest backlog")
+    assert peak_bytes(server) - before < 16 * MIB  # of 32 MB in all

@@ -1,11 +1,14 @@
 """What one command or one timer can be made to do, in counts of work and not in time."""
 
+import random
+
 import pytest
 
 from tests.server.helpers import log_in
 from tradepit_server.engine.budget import VISIT
 from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.replay import replay
+from tradepit_server.marketdata.backlogs import Backlogs
 
 
 def work_of(exchange, peer, line):
@@ -46,12 +49,12 @@ def test_idle_positions_are_forgotten(rig):
 
 
 @pytest.mark.parametrize("stp", ["incoming", "resting", "both"])
-def test_a_fok_that_only_its_owners_order_could_fill_walks_nothing(rig, stp):
+def test_a_fok_that_only_its_owners_order_could_fill_does_not_walk_the_book(rig, stp):
     exchange = rig()
     exchange.connect().ask(*(f"sell 1 {10 + n % 500}" for n in range(2000)))
     peer = exchange.connect()
     peer.ask("sell 5 600")
-    assert work_of(exchange, peer, f"O,B,2001,600,FOK,stp={stp}") < 10 * VISIT
+    assert work_of(exchange, peer, f"O,B,2001,600,FOK,stp={stp}") < 50 * VISIT
     assert peer.take()[-1] == "D,2002,2001,unfilled"
 
 
@@ -105,3 +108,86 @@ def test_a_mass_expiry_is_spread_over_batches_and_nothing_overdue_trades_or_show
     assert owner.take() == [f"D,{n + 2},1,expired" for n in range(count)]
     assert buyer.take() == [f"A,,{count + 2}", f"D,{count + 2},1,unfilled", "PONG"]
     assert viewer.take()[0].endswith(",,") and leaver.take() == ["D,1,1,disconnect"]
+
+
+DEEP_BOOK = [f"O,{'BS'[price > 300]},1,{price}" for price in range(1, 601)]
+
+
+def test_a_deep_view_skips_from_the_start_of_a_burst_but_not_outside_one(rig):
+    exchange = rig()
+    viewer, trader = exchange.connect(), exchange.connect()
+    trader.ask(*DEEP_BOOK)
+    viewer.ask("SUB,book,1000")
+    trader.type(*["buy 1 300"] * 2000)
+    exchange.batch()
+    assert len(trader.take()) == 2000 and viewer.take() == trader.ask("BOOK,1000")
+    trader.ask(*["buy 1 300"] * 128)
+    assert len(viewer.take()) == 128
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_views_that_share_a_text_each_show_what_book_does(rig, seed):
+    chance, exchange = random.Random(seed), rig()
+    trader, viewers = exchange.connect(), {n: exchange.connect() for n in (1, 3, 5, 6, 30, 41)}
+    shown = {depth: peer.ask(f"SUB,book,{depth}")[-1] for depth, peer in viewers.items()}
+    for ref in range(250):
+        side, price = chance.choice([("B", chance.randint(1, 62)), ("S", chance.randint(58, 120))])
+        order = f"O,{ref},{side},{chance.randint(1, 30)},{price}"
+        trader.ask(order if chance.random() < 0.8 else f"C,{chance.randint(0, ref)}")
+        for depth, viewer in viewers.items():
+            [book] = trader.ask(f"BOOK,{depth}")
+            changed = book.split(",")[3:] != shown[depth].split(",")[3:]
+            assert viewer.take() == [book] * changed
+            shown[depth] = book
+
+
+def test_a_sweep_is_staged_once_for_all_who_want_the_same_lines(rig):
+    exchange = rig()
+    trader, peers = exchange.connect(), [exchange.connect() for _ in range(30)]
+    trader.ask(*["sell 1 9"] * 1000)
+    for place, peer in enumerate(peers):
+        peer.ask("SUB,trades,orders", *["SUB,time"] * (place % 2))
+        peer.send = peer.received.append
+    trader.ask("buy 1000 9")
+    assert len({id(peer.received[-1]) for peer in peers}) == 1
+    assert peers[0].received[-1].count(b"\n") == 2001
+
+
+class Limited(Backlogs):
+    def __init__(self):
+        self.most = 0
+
+    def make_room(self, staged, largest):
+        self.most = max(self.most, staged)
+        return staged <= 2**20
+
+
+def test_those_who_are_owed_too_much_are_dropped_while_it_is_staged(rig):
+    exchange = rig()
+    exchange.gateway.exchange.output.backlogs = limited = Limited()
+    peers = [log_in(exchange, "ann") for _ in range(40)]
+    peers[0].ask(*["sell 1 9"] * 2500)
+    dropped = []
+    for peer in peers:
+        peer.ask("DETAIL")
+        peer.drop = lambda reason, peer=peer: dropped.append(peer)
+    bystander, buyer = exchange.connect(), exchange.connect()
+    bystander.type("PING")
+    assert len(buyer.ask("buy 2500 9")) == 2501 and bystander.take() == ["PONG"]
+    assert 0 < len(dropped) < 40 and limited.most < 4 * 2**20  # of 8 MB in all
+    assert all(len(peer.received) == (0 if peer in dropped else 2500) for peer in peers)
+
+
+def test_a_command_that_took_many_batches_work_is_paid_for_by_its_sender(rig):
+    exchange = rig()
+    sweeper, other = exchange.connect(), exchange.connect()
+    other.ask(*["sell 1 9"] * 3000)
+    for _ in range(500):
+        (peer := exchange.connect()).ask("SUB,trades")
+        peer.send = peer.received.append
+    sweeper.type("buy 3000 9", "PING")
+    for _ in range(3):
+        other.type("PING")
+        exchange.batch()
+        assert "PONG" not in sweeper.take()
+    assert other.received.count("PONG") >= 2 and sweeper.ask() == ["PONG"]

@@ -174,6 +174,8 @@ class Reporter(Listener):
             self._tell_one(each, account, public)
 
     def _tell_one(self, outbox: Outbox, account: Account, public: i64) -> None:
+        if outbox.dropped:
+            return
         wants_more = outbox.detailed or outbox.explained
         if public != _PRIVATE and outbox.hears_trades(public):
             if not wants_more:
@@ -182,6 +184,7 @@ class Reporter(Listener):
         write_report(outbox.report_writer(), self._report)
         self._output.budget.spent += LINE // 2
         if wants_more:
+            self._output.budget.spent += LINE
             add_wanted(outbox, self._report, account.reports, self._output.clock_us)
 
     def _publish(self, instrument: i64) -> None:

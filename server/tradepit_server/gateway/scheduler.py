@@ -7,7 +7,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from tradepit_protocol.commands import REQUEST
+from tradepit_protocol.commands import REQUEST, Command
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import OPEN
 from tradepit_server.engine.budget import LINE
@@ -17,6 +17,7 @@ from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.gateway.limits import NOBODY, VIEWER, require_role
 from tradepit_server.gateway.order_entry import OrderEntry
 from tradepit_server.gateway.session import ENDING, LAST_LINES, Session, TurnQueue
+from tradepit_server.marketdata.publisher import BURST
 
 BATCH_LINES: Final = 16_384
 BATCH_RECORD_BYTES: Final = 2**19
@@ -40,6 +41,7 @@ class Scheduler:
         end: Callable[[Session], None],
     ) -> None:
         self.commands: i64 = 0
+        self._batches: i64 = 0
         self._exchange: Final = exchange
         self._queue: Final = queue
         self._budget: Final = exchange.budget
@@ -53,6 +55,9 @@ class Scheduler:
         sessions = self._queue.sessions
         waiting: i64 = len(sessions)
         share = max(_FEWEST_LINES, BATCH_LINES // max(waiting, 1))
+        self._batches += 1
+        if self._exchange.publisher.book_views > 0 and _is_burst(sessions):
+            self._exchange.publisher.bursting = True
         served: i64 = 0
         lines: i64 = 0
         while (
@@ -61,7 +66,11 @@ class Scheduler:
             session = sessions[served]
             served += 1
             session.queued = False
-            lines += self._turn(session, share)
+            if session.resumes_at <= self._batches:
+                turn = self._turn(session, share)
+                lines += turn
+                # A command stays whole, so one that took many batches' work is paid for afterwards.
+                session.resumes_at = self._batches + turn // BATCH_LINES
             before = self._budget.spent
             self._after_turn(session)
             lines += (self._budget.spent - before) // LINE
@@ -74,11 +83,14 @@ class Scheduler:
         first_line = parser.line
         before = len(staged) + self._budget.spent
         room = before + share * LINE
-        may_hold = session.held or self._exchange.expiring
+        expiring = self._exchange.expiring
         lines: i64 = 0
         while lines < share and session.state <= LAST_LINES and not session.stalled:
             try:
-                if not (self._read_or_hold(session) if may_hold else _read(session)):
+                if not _read(session):
+                    break
+                if expiring and self._must_wait(parser.command):
+                    parser.unread()
                     break
                 if parser.command.kind == REQUEST:
                     lines += _SLOW_LINE
@@ -97,14 +109,9 @@ class Scheduler:
         work = len(staged) + self._budget.spent - before
         return max(max(lines, parser.line - first_line), work // LINE)
 
-    def _read_or_hold(self, session: Session) -> bool:
+    def _must_wait(self, command: Command) -> bool:
         """An order past its time must neither trade nor show, so most commands wait for its end."""
-        if not session.held and not _read(session):
-            return False
-        command = session.parser.command
-        goes_on = command.kind == REQUEST and command.words[0].upper() in _NEVER_HELD
-        session.held = self._exchange.expiring and not goes_on
-        return not session.held
+        return command.kind != REQUEST or command.words[0].upper() not in _NEVER_HELD
 
     def _end_or_hold(self, session: Session) -> None:
         if self._exchange.expiring and session.parser.command.connection != 0:
@@ -117,11 +124,21 @@ class Scheduler:
         if session.state == ENDING:
             self._end_or_hold(session)
         elif session.state <= LAST_LINES and not session.stalled:
-            if session.held or session.parser.waiting() > 0:
+            if session.parser.waiting() > 0:
                 self._queue.add(session)
             elif session.state == LAST_LINES:
                 self._end_or_hold(session)
             session.endpoint.turn_ended()
+
+
+def _is_burst(sessions: list[Session]) -> bool:
+    lines: i64 = 0
+    for session in sessions:
+        if session.state <= LAST_LINES and not session.stalled:
+            lines += session.parser.lines_waiting()
+            if lines > BURST:
+                return True
+    return False
 
 
 def _read(session: Session) -> bool:
@@ -159,6 +176,7 @@ class Timers:
 
     def run(self, now_us: i64) -> None:
         if self._engine.open_orders.next_expiry_us <= max(now_us, self._engine.clock_us):
+            self._exchange.publisher.bursting = self._exchange.expiring
             records.expire_within(self._exchange, BATCH_WORK)
         while self._matches and self._matches[0][0] <= now_us:
             if self._exchange.expiring or self._exchange.budget.spent >= 2 * BATCH_WORK:

@@ -21,9 +21,12 @@ from mypy_extensions import i64, mypyc_attr
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.parser import Parser
 from tradepit_protocol.reports import write_mark, write_rejected
+from tradepit_server.engine.budget import LINE
 from tradepit_server.exchange.account import Account
 from tradepit_server.gateway.limits import RiskLimits
 from tradepit_server.marketdata.output import Outbox, Receiver
+
+_REPLY_LINE: Final = 8 * LINE  # the work of making one outside the compiled code
 
 # States. Lines are obeyed in the first two.
 OPEN: Final = 0
@@ -89,7 +92,7 @@ class Session:
         self.failed_logins: i64 = 0
         self.stalled = False  # it is not reading its output, and gets no turn until it does
         self.queued = False
-        self.held = False  # the parser's command has been read, and waits for a mass expiry to end
+        self.resumes_at: i64 = 0  # the number of the first batch in which it may have a turn
         self._rejects = rejects  # of all sessions, by code
 
     def move(self, event: i64) -> None:
@@ -106,6 +109,7 @@ class Session:
         return out
 
     def reply(self, lines: list[str]) -> None:
+        self.outbox.output.budget.spent += _REPLY_LINE * len(lines)
         self.answer().write("".join([line + "\n" for line in lines]).encode())
 
     def reject(self, rejected: Rejected) -> None:

@@ -5,10 +5,18 @@ Nothing may leave before its batch is committed, so every line is staged here fi
 connection goes to that connection's `Outbox`. A line of market data goes to an `Audience`, which
 is all the connections that have the same subscriptions, so it is staged once however many get it.
 
+Shared lines are written to a route, which is the list of audiences that want one kind of line.
+They wait as runs, one for each change of route, and are then handed over together. Audiences that
+are on the same routes get the same bytes, so a sweep whose trades alternate with changes of the
+book costs little more for many audiences than for one.
+
 A subscriber must get its own lines and the shared ones in the order in which they happened. So an
 audience keeps its bytes as a list of parts, and before an outbox takes a line of its own it takes
 over the parts that it has not seen yet. Each part knows the exchange's time when it was written.
 The `@` lines are therefore never in a part, and an outbox that wants them adds its own.
+
+One command is never split, so it can stage more than the connections may hold. What is staged is
+therefore measured as the work goes on, and the largest receivers are dropped before it is too much.
 """
 
 from __future__ import annotations
@@ -20,8 +28,12 @@ from mypy_extensions import i64, mypyc_attr
 
 from tradepit_protocol.times import time_text
 from tradepit_server.engine.budget import LINE, VISIT, WorkBudget
+from tradepit_server.marketdata.backlogs import LARGE_BYTES, TOO_MUCH, Backlogs, SharedBytes
 
-_LARGE_BYTES: Final = 16_384  # a part of this size is passed on as it is, and never copied
+_MOST_ROUTES: Final = 8  # whose lines wait together
+_SENT_PER_UNIT: Final = 8  # so many bytes for one subscriber are one unit of work
+_MEASURE_EVERY: Final = 2**20  # units of work
+_HARMLESS_BYTES: Final = 2**16  # nobody is dropped for so little
 
 
 @mypyc_attr(allow_interpreted_subclasses=True)
@@ -29,17 +41,27 @@ class Receiver:
     def send(self, data: bytes) -> None:
         """Take whole lines of output. This must not raise, block or touch the exchange."""
 
+    def drop(self, reason: str) -> None:
+        """Close now, and log why. The same rules hold."""
+
 
 @final
 class PendingOutput:
     def __init__(self, budget: WorkBudget) -> None:
         self.budget: Final = budget
+        self.backlogs = Backlogs()
         self.clock_us: i64 = 0
         self.outboxes: Final[list[Outbox]] = []  # those that have something staged
         self.audiences: Final[list[Audience]] = []
-        # Lines that follow each other to the same audiences are handed to them in one piece.
-        self._run = BytesWriter()
-        self._run_audiences: list[Audience] = []
+        self.large_parts: Final = SharedBytes()
+        self.measure_at: i64 = _MEASURE_EVERY
+        self._routes: Final[list[list[Audience]]] = []  # a route's bit is 1 << its place here
+        self._listeners: Final[list[int]] = []  # how many connections are on each
+        self._runs: Final[list[Run]] = []
+        self._run = BytesWriter()  # the one that is still growing
+        self._route: list[Audience] | None = None  # of that run
+        self._place: i64 = 0
+        self._route_listeners: i64 = 0
         self._text = b""
         self._text_us: i64 = -1
 
@@ -47,21 +69,40 @@ class PendingOutput:
         self.flush()
         self.clock_us = now_us
 
-    def shared(self, audiences: list[Audience]) -> BytesWriter:
-        """Where to write a line for these audiences."""
-        if audiences is not self._run_audiences:
-            self.flush()
-            self._run_audiences = audiences
-        self.budget.spent += 2 * VISIT
+    def shared(self, route: list[Audience], size: i64 = 24) -> BytesWriter:
+        """Where to write a line of about this size. Sending it is charged now, to its cause."""
+        if route is not self._route:
+            self._change_route(route)
+        self.budget.spent += 2 * VISIT + size * self._route_listeners // _SENT_PER_UNIT
         return self._run
 
     def flush(self) -> None:
-        """Hand the last shared lines to their audiences."""
-        if len(self._run) > 0:
-            lines = self._run.getvalue()
-            self._run = _emptied(self._run)
-            for audience in self._run_audiences:
-                audience.add(lines)
+        """Hand the waiting runs to their audiences."""
+        if self._route is None:
+            return
+        self._end_run()
+        made: dict[int, bytes] = {}  # by the routes that they are for
+        for route in self._routes:
+            for audience in route:
+                routes, first = audience.routes, audience.runs_taken
+                audience.routes = audience.runs_taken = 0
+                if first > 0:
+                    audience.add(self._join(routes, first))
+                elif routes != 0:
+                    if routes not in made:
+                        made[routes] = self._join(routes, 0)
+                    audience.add(made[routes])
+        self._routes.clear()
+        self._listeners.clear()
+        self._runs.clear()
+        self._route = None
+
+    def flush_to(self, audience: Audience) -> None:
+        """The same for one audience, which leaves the others to share theirs."""
+        self._end_run()
+        first, audience.runs_taken = audience.runs_taken, len(self._runs)
+        if first < audience.runs_taken:
+            audience.add(self._join(audience.routes, first))
 
     def time_text(self, time_us: i64) -> bytes:
         if self._text_us != time_us:
@@ -69,18 +110,77 @@ class PendingOutput:
             self.budget.spent += 16 * LINE
         return self._text
 
+    def measure(self) -> None:
+        """Drop the largest receivers until what is staged fits beside the backlogs."""
+        holders: list[Outbox | Audience] = [*self.outboxes, *self.audiences]
+        self.measure_at = self.budget.spent + _MEASURE_EVERY + LINE * len(holders)
+        copies: i64 = 0
+        for holder in holders:
+            copies += holder.copied()
+        if self.backlogs.make_room(copies + self.large_parts.size, 2**62):
+            return
+        holders.sort(key=lambda holder: -holder.owed())
+        for holder in holders:
+            owed = holder.owed()
+            if self.backlogs.make_room(copies + self.large_parts.size, owed):
+                break
+            if owed <= _HARMLESS_BYTES:
+                break
+            copies -= holder.drop()
+
     def release(self) -> None:
-        if len(self._run) > 0 or len(self.audiences) > 0:
+        if self._route is not None or len(self.audiences) > 0:
             self.flush()
+            self.measure_at = 2**62  # from here on the backlogs count it
             for audience in self.audiences:
                 audience.release()
             self.audiences.clear()
         for outbox in self.outboxes:
             outbox.release()
         self.outboxes.clear()
+        self.measure_at = _MEASURE_EVERY
+
+    def _change_route(self, route: list[Audience]) -> None:
+        self._end_run()
+        place: i64 = 0
+        while place < len(self._routes) and self._routes[place] is not route:
+            place += 1
+        if place == _MOST_ROUTES:
+            self.flush()
+            place = 0
+        if place == len(self._routes):
+            listeners = 0
+            for audience in route:
+                audience.routes |= 1 << place
+                listeners += len(audience.members)
+            self.budget.spent += VISIT * len(route)
+            self._routes.append(route)
+            self._listeners.append(listeners)
+        self._route, self._place, self._route_listeners = route, place, self._listeners[place]
+
+    def _end_run(self) -> None:
+        if len(self._run) > 0:
+            self._runs.append(Run(self._run.getvalue(), 1 << self._place))
+            self._run = _emptied(self._run)
+
+    def _join(self, routes: i64, first: i64) -> bytes:
+        runs, last = self._runs, i64(len(self._runs))
+        lines = [runs[place].lines for place in range(first, last) if runs[place].route & routes]
+        joined = b"".join(lines)
+        self.budget.spent += last - first + len(joined) // _SENT_PER_UNIT
+        return joined
 
 
 @final
+@mypyc_attr(acyclic=True)
+class Run:
+    def __init__(self, lines: bytes, route: i64) -> None:
+        self.lines: Final = lines
+        self.route = route  # its bit
+
+
+@final
+@mypyc_attr(acyclic=True)
 class Part:
     def __init__(self, lines: bytes, time_us: i64) -> None:
         self.lines: Final = lines
@@ -93,44 +193,85 @@ class Audience:
 
     def __init__(self, output: PendingOutput, all_trades: bool, trades: set[int]) -> None:
         self.members: Final[dict[Outbox, None]] = {}
+        self.routes: i64 = 0  # the bits of those on which lines wait for it
+        self.runs_taken: i64 = 0
         self._output: Final = output
         self._all_trades = all_trades
         self._trades = trades
         self._parts: list[Part] = []
         self._tail = BytesWriter()  # the part that is still growing
         self._time_us: i64 = 0  # of that part
+        self._large: Final[list[bytes]] = []  # the parts that other audiences may have too
+        self._owed: i64 = 0
+        self._copied: i64 = 0
         self._pending = False
+        self._dropped = False
 
     def hears_trades(self, instrument: i64) -> bool:
         return self._all_trades or instrument in self._trades
 
     def add(self, lines: bytes) -> None:
         output = self._output
+        if self._dropped or len(lines) == 0:
+            return
         if not self._pending:
             self._pending = True
             output.audiences.append(self)
-        if self._time_us != output.clock_us or len(lines) >= _LARGE_BYTES:
+        if self._time_us != output.clock_us or len(lines) >= LARGE_BYTES:
             self._end_part()
             self._time_us = output.clock_us
-        if len(lines) >= _LARGE_BYTES:
+        self._owed += len(lines)
+        if len(lines) >= LARGE_BYTES:
             self._parts.append(Part(lines, self._time_us))
+            self._large.append(lines)
+            output.large_parts.hold(lines)
         else:
             self._tail.write(lines)
-        output.budget.spent += len(lines)
+            self._copied += len(lines)
+            output.budget.spent += VISIT + len(lines) // _SENT_PER_UNIT
+        if output.budget.spent >= output.measure_at:
+            output.measure()
 
     def parts(self) -> list[Part]:
         """All that is staged so far. It is cut here, so that a member's own line can follow."""
-        self._output.flush()
+        if self.routes != 0:
+            self._output.flush_to(self)
         self._end_part()
         return self._parts
+
+    def admit(self, outbox: Outbox) -> None:
+        self.members[outbox] = None
+        self._dropped = False
+
+    def owed(self) -> i64:
+        return self._owed
+
+    def copied(self) -> i64:
+        return self._copied
+
+    def drop(self) -> i64:
+        """Returns how many copied bytes that frees."""
+        freed, self._dropped = self._copied, True
+        self._forget()
+        for member in self.members:
+            freed += member.drop()
+        return freed
 
     def release(self) -> None:
         parts = self.parts()
         joined = _joined(parts) if len(parts) > 1 else parts
         for member in self.members:
             member.release_shared(parts, joined)
-        self._parts = []
+        self._forget()
         self._pending = False
+
+    def _forget(self) -> None:
+        for lines in self._large:
+            self._output.large_parts.let_go(lines)
+        self._large.clear()
+        self._parts = []
+        self._tail = _emptied(self._tail)
+        self._owed = self._copied = 0
 
     def _end_part(self) -> None:
         if len(self._tail) > 0:
@@ -148,10 +289,12 @@ class Outbox:
         self.detailed = False
         self.explained = False
         self.plain = False  # whether a report can go straight to `staged`, with nothing added
+        self.dropped = False  # it was owed too much, and nothing more is sent to it
         self.staged = BytesWriter()
         self.output: Final = output
         self._receiver = receiver
         self._pieces: Final[list[bytes]] = []  # what comes before `staged`
+        self._in_pieces: i64 = 0  # how many bytes of them are its own
         self._pending = False
         self._parts_taken: i64 = 0
         self._told_us: i64 = 0  # the time in its last `@` line
@@ -171,6 +314,8 @@ class Outbox:
         if self.audience is not None or not self._pending:
             self.writer()
             self._tell_time(self.output.clock_us)
+        if self.output.budget.spent >= self.output.measure_at:
+            self.output.measure()
         return self.staged
 
     def say(self, line: str) -> None:
@@ -184,13 +329,25 @@ class Outbox:
         if self.audience is not None:
             self._parts_taken = len(self.audience.parts())
 
+    def owed(self) -> i64:
+        return self.copied() + (i64(0) if self.audience is None else self.audience.owed())
+
+    def copied(self) -> i64:
+        return len(self.staged) + self._in_pieces
+
+    def drop(self) -> i64:
+        freed, self.dropped = self.copied(), True
+        self._discard()
+        self._receiver.drop(TOO_MUCH)
+        return freed
+
     def move_to(self, audience: Audience | None, timed: bool) -> None:
         self.writer()
         if self.audience is not None:
             del self.audience.members[self]
         self._parts_taken = 0
         if audience is not None:
-            audience.members[self] = None
+            audience.admit(self)
             self._parts_taken = len(audience.parts())
         self.audience, self.timed, self.plain = audience, timed, False
         if not timed:
@@ -198,36 +355,44 @@ class Outbox:
 
     def release_shared(self, parts: list[Part], joined: list[Part]) -> None:
         """`joined` has the same lines in fewer parts, for a member that has taken none yet."""
-        if self._pending or self.timed or len(joined) > 1:
-            if not self._pending:
-                self._pending = True
-                self.output.outboxes.append(self)
+        if self._pending or self.timed or self.dropped or len(joined) != 1:
             self._take_parts(parts if self._parts_taken > 0 else joined)
             self._parts_taken = 0
+            self.release()
         else:
             self._receiver.send(joined[0].lines)
 
     def release(self) -> None:
         self._pending = self.plain = False
+        if self.dropped:
+            self._discard()
         if len(self._pieces) > 0:
             for piece in self._pieces:
                 self._receiver.send(piece)
             self._pieces.clear()
+            self._in_pieces = 0
         if len(self.staged) > 0:
             data = self.staged.getvalue()
             self.staged = _emptied(self.staged)
             self._receiver.send(data)
 
+    def _discard(self) -> None:
+        self.staged = BytesWriter()
+        self._pieces.clear()
+        self._in_pieces = 0
+
     def _take_parts(self, parts: list[Part]) -> None:
-        while self._parts_taken < len(parts):
+        while self._parts_taken < len(parts) and not self.dropped:
             part = parts[self._parts_taken]
             self._parts_taken += 1
             self._tell_time(part.time_us)
-            if len(part.lines) < _LARGE_BYTES:
+            if len(part.lines) < LARGE_BYTES:
                 self.staged.write(part.lines)
+                self.output.budget.spent += 1 + len(part.lines) // _SENT_PER_UNIT
                 continue
             if len(self.staged) > 0:
                 self.output.budget.spent += len(self.staged)  # its turn sees them no longer
+                self._in_pieces += len(self.staged)
                 self._pieces.append(self.staged.getvalue())
                 self.staged.truncate(0)
             self._pieces.append(part.lines)
@@ -249,7 +414,7 @@ def _joined(parts: list[Part]) -> list[Part]:
         if (
             after is None
             or after.time_us != part.time_us
-            or max(len(part.lines), len(after.lines)) >= _LARGE_BYTES
+            or max(len(part.lines), len(after.lines)) >= LARGE_BYTES
         ):
             joined.append(Part(b"".join(run), part.time_us))
             run.clear()
@@ -258,7 +423,7 @@ def _joined(parts: list[Part]) -> list[Part]:
 
 def _emptied(writer: BytesWriter) -> BytesWriter:
     """A writer never gives memory back, so a large one is replaced."""
-    if len(writer) > _LARGE_BYTES:
+    if len(writer) > LARGE_BYTES:
         return BytesWriter()
     writer.truncate(0)
     return writer

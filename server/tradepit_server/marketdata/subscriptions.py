@@ -6,7 +6,7 @@ from tradepit_protocol.commands import ANY_INSTRUMENT
 from tradepit_server.engine.budget import LINE
 from tradepit_server.marketdata.output import Audience, Outbox
 from tradepit_server.marketdata.publisher import Channel, Publisher
-from tradepit_server.marketdata.views import BookView
+from tradepit_server.marketdata.views import BookText, BookView
 
 
 class Topic(NamedTuple):
@@ -21,6 +21,8 @@ Topics = frozenset[Topic]
 _ALL_TRADES = Topic("trades")
 _TIME = Topic("time")
 _TOPIC_WORK = 16 * LINE
+# Views share the shallowest of these texts that will do, so a deep one never slows a shallow one.
+_TEXT_DEPTHS = (5, 40, 200, 1000)
 
 
 class Subscriptions:
@@ -74,7 +76,13 @@ class Subscriptions:
         for view in channel.book_views:
             if (view.depth, view.every) == (topic.depth, topic.every):
                 return view
-        view = BookView(self._publisher.output, channel.book, topic.depth, topic.every)
+        output = self._publisher.output
+        depth = next((depth for depth in _TEXT_DEPTHS if depth >= topic.depth), topic.depth)
+        text = next((text for text in channel.texts if text.depth == depth), None)
+        if text is None:
+            channel.texts.append(text := BookText(channel.book, depth, output.budget))
+            output.budget.spent += LINE * depth
+        view = BookView(output, text, topic.depth, topic.every)
         channel.book_views.append(view)
         return view
 
@@ -84,8 +92,15 @@ class Subscriptions:
             self._publisher.trade_listeners += change
             return
         channel = self._publisher.channels[topic.instrument]
-        channel.book_views = [view for view in channel.book_views if view.audiences]
+        if topic.kind == "book":
+            self._publisher.book_views += change
+            self._forget_unused_views(channel)
         channel.book.watched = bool(channel.book_views or channel.order_view.audiences)
+
+    def _forget_unused_views(self, channel: Channel) -> None:
+        self._publisher.output.budget.spent += LINE * len(channel.book_views)
+        channel.book_views = [view for view in channel.book_views if view.audiences]
+        channel.texts = list(dict.fromkeys(view.text for view in channel.book_views))
 
 
 def _routed(topics: Topics) -> list[Topic]:

@@ -11,12 +11,14 @@ import asyncio
 import logging
 import re
 import time
+from collections import deque
 from typing import Final, cast
 
 from mypy_extensions import i64
 
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.limits import NOBODY
+from tradepit_server.marketdata.backlogs import LARGE_BYTES
 from tradepit_server.net.listening import has_failed, keep_alive
 from tradepit_server.net.pool import ConnectionPool, Pooled
 
@@ -43,34 +45,78 @@ _PIECE_BYTES = 2**18
 
 
 class Backlog:
-    """Output that a client has not taken yet. The transport gets a piece whenever it has room."""
+    """Output that a client has not taken yet. The transport gets a piece whenever it has room.
 
-    def __init__(self, transport: asyncio.Transport) -> None:
-        self.held = bytearray()
+    Large pieces are kept as they came, since other connections may be owed the same ones.
+    """
+
+    def __init__(self, transport: asyncio.Transport, pool: ConnectionPool) -> None:
+        self.size: i64 = 0
         self.blocked = False  # the transport wants no more
         self.moved_s = 0.0  # when it last took a piece
         self._transport = transport
+        self._pool = pool
+        self._pieces: deque[bytes] = deque()
+        self._written: i64 = 0  # of the first piece
+        self._tail = bytearray()  # the small ones that follow them
         transport.set_write_buffer_limits(_TRANSPORT_BYTES, _TRANSPORT_BYTES // 2)
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes, is_answer: bool) -> None:
+        """A short answer does not wait for other connections' output."""
         if self._transport.is_closing():  # uvloop's write would raise
             return
-        if self.blocked or self.held or len(data) > _PIECE_BYTES:
-            self.held += data
-            self.flush()
-        else:
+        in_turn = self._pool.allowance > 0 or (is_answer and len(data) < LARGE_BYTES)
+        if self.size == 0 and not self.blocked and in_turn and len(data) <= _PIECE_BYTES:
+            self._pool.spend(len(data))
             self._transport.write(data)
+            return
+        self.size += len(data)
+        if len(data) >= LARGE_BYTES:
+            self._end_tail()
+            self._keep(data)
+        else:
+            self._tail += data
+            self._pool.copied += len(data)
+            if len(self._tail) >= _PIECE_BYTES:
+                self._end_tail()
+        self.flush()
 
     def flush(self) -> None:
-        while self.held and not self.blocked and not self._transport.is_closing():
-            piece = self.held[:_PIECE_BYTES]  # a copy, which uvloop needs
-            del self.held[:_PIECE_BYTES]
+        while self.waits_for_turn() and self._pool.allowance > 0:
+            if not self._pieces:
+                self._end_tail()
+            piece = self._pieces[0][self._written : self._written + _PIECE_BYTES]
+            self._written += len(piece)
+            self.size -= len(piece)
+            if self._written == len(self._pieces[0]):
+                self._pool.pieces.let_go(self._pieces.popleft())
+                self._written = 0
             self.moved_s = time.monotonic()
+            self._pool.spend(len(piece))
             self._transport.write(piece)
+
+    def waits_for_turn(self) -> bool:
+        return self.size > 0 and not self.blocked and not self._transport.is_closing()
 
     def delivered(self) -> bool:
         """Whether the operating system has it all."""
-        return not self.held and not self._transport.get_write_buffer_size()
+        return self.size == 0 and not self._transport.get_write_buffer_size()
+
+    def clear(self) -> None:
+        self._end_tail()
+        while self._pieces:
+            self._pool.pieces.let_go(self._pieces.pop())
+        self.size = self._written = 0
+
+    def _keep(self, piece: bytes) -> None:
+        self._pieces.append(piece)
+        self._pool.pieces.hold(piece)
+
+    def _end_tail(self) -> None:
+        if self._tail:
+            self._pool.copied -= len(self._tail)
+            self._keep(bytes(self._tail))
+            self._tail.clear()
 
 
 class Connection(Pooled):
@@ -83,6 +129,7 @@ class Connection(Pooled):
         self._first_bytes = b""
         self._reading = True
         self._peer_closed = False
+        self._asked = True  # it has come, or has had a turn, since its last output
         self._stalled_bytes = 0  # the backlog when it passed its limit
         self._max_silence_s = 0.0  # 0 is no limit
         self._heard_s = self._looked_s = 0.0
@@ -94,7 +141,8 @@ class Connection(Pooled):
         self._transport = cast(asyncio.Transport, transport)
         self._address = str((transport.get_extra_info("peername") or ["?"])[0])
         self.session = self._gateway.open(self)
-        self.backlog = Backlog(self._transport)
+        self.backlog = Backlog(self._transport, self._pool)
+        self.session.outbox.output.backlogs = self._pool
         self.socket = transport.get_extra_info("socket")
         keep_alive(self.socket)
         if not self._pool.admit(self):
@@ -137,7 +185,7 @@ class Connection(Pooled):
 
     def resume_writing(self) -> None:
         self.backlog.blocked = False
-        asyncio.get_running_loop().call_soon(self._flush)  # not from inside the transport's write
+        asyncio.get_running_loop().call_soon(self.flush)  # not from inside the transport's write
 
     # The gateway and the pool call these.
 
@@ -149,11 +197,13 @@ class Connection(Pooled):
 
     def send(self, data: bytes) -> None:
         if self.state != GONE:
-            self.backlog.write(data)
-            if self.backlog.held:
+            self.backlog.write(data, self._asked)
+            self._asked = False
+            if self.backlog.size > 0:
                 self._apply_limits()
 
     def turn_ended(self) -> None:
+        self._asked = True
         if not self._reading and self.session.parser.waiting() < MAX_WAITING_BYTES:
             self._read_again()
 
@@ -166,7 +216,7 @@ class Connection(Pooled):
             self.state = FINISHING
             self._read_again()  # to discard the input, and to see its end
             self._await_reading()
-            self._flush()
+            self.flush()
 
     def hang_up(self) -> None:
         """Take no more lines, and finish once all that is owed has been sent."""
@@ -194,14 +244,14 @@ class Connection(Pooled):
 
     def _let_go(self) -> None:
         self.state = GONE
-        self.backlog.held.clear()
+        self.backlog.clear()
         if self._timer is not None:
             self._timer.cancel()
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         self.backlog.flush()
         self._apply_limits()
-        if self.state == FINISHING and not self.backlog.held:
+        if self.state == FINISHING and self.backlog.size == 0:
             self._shut_output()
 
     def _shut_output(self) -> None:
@@ -216,7 +266,7 @@ class Connection(Pooled):
             self.abort()
 
     def _apply_limits(self) -> None:
-        size, limit = len(self.backlog.held), self._pool.limits.max_output_bytes
+        size, limit = self.backlog.size, self._pool.limits.max_output_bytes
         if size <= limit:
             if self.session.stalled and self.state != GONE:
                 self._gateway.unstall(self.session)
@@ -224,9 +274,11 @@ class Connection(Pooled):
             self.session.stalled = True
             self._stalled_bytes = size
             self._await_reading()
-        elif size > self._stalled_bytes + limit:
+        elif self.backlog.blocked and size > self._stalled_bytes + limit:
             self.drop("it does not read, and its backlog has grown far past max_output_bytes")
-        self._pool.note_backlog(self, len(self.backlog.held))
+        if self.backlog.waits_for_turn():
+            self._pool.await_turn(self)
+        self._pool.note_backlog(self, self.backlog.size, self.backlog.blocked)
 
     def _await_reading(self) -> None:
         self.backlog.moved_s = time.monotonic()
