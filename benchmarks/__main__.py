@@ -20,6 +20,7 @@ SECTIONS = [
     "crowds",
     "memory",
     "growth",
+    "stalls",
     "cluster",
 ]
 

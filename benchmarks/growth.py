@@ -76,9 +76,13 @@ SHAPES = [
 ]
 
 
-def measure(bench):
+def allow_many_files():
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 20_000), most))
+
+
+def measure(bench):
+    allow_many_files()
     for shape in SHAPES:
         small, large = bench.medians(_runner(bench, shape, SMALL), _runner(bench, shape, LARGE))
         measured = f"{large:.2f} s for {LARGE:,}; {small:.3f} s for {SMALL:,}"
