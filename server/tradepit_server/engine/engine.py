@@ -200,6 +200,7 @@ class Engine:
     def _submit_with(self, extras: Extras, owner: Owner, side: Side, command: Command) -> None:
         order = self._new_order(owner, side, command)
         order.extras = extras
+        self.budget.spent += 4 * LINE  # options are slow to read, keep and write
         self.listener.accepted(order)
         if extras.partner is not None:
             extras.partner.link(order)
