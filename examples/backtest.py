@@ -7,6 +7,7 @@ from decimal import Decimal
 from tradepit_server.embed import Backtest
 
 TICK = Decimal("0.01")
+MINUTE = timedelta(minutes=1)
 dice = random.Random(1)
 
 with Backtest() as market:
@@ -15,13 +16,13 @@ with Backtest() as market:
     for _ in range(390):  # the minutes of a trading day
         held = maker.positions().get("APPLES")
         lean = TICK * (held.quantity // 20 if held else 0)  # quote lower when long, to sell it off
-        maker.send(f"buy 50 {fair - 5 * TICK - lean} expire=1m")
-        maker.send(f"sell 50 {fair + 5 * TICK - lean} expire=1m")
+        maker.buy(50, fair - 5 * TICK - lean, expire=MINUTE)
+        maker.sell(50, fair + 5 * TICK - lean, expire=MINUTE)
 
         fair += TICK * dice.randint(-3, 3)
         limit = fair + TICK * dice.randint(-10, 10)
-        crowd.send(f"{dice.choice(['buy', 'sell'])} {dice.randint(1, 40)} {limit} IOC")
-        market.advance(timedelta(minutes=1))
+        dice.choice([crowd.buy, crowd.sell])(dice.randint(1, 40), limit, ioc=True)
+        market.advance(MINUTE)
 
     held = maker.positions()["APPLES"]
     print(f"holding {held.quantity}, profit {held.cash + held.quantity * fair}")

@@ -10,8 +10,8 @@ from decimal import Decimal
 
 from tradepit_client import Client, connect
 
-SIZE = 10
-MAX_POSITION = 50
+SIZE = Decimal(10)
+MAX_POSITION = Decimal(50)
 HALF_SPREAD = Decimal("0.05")
 LEAN = Decimal("0.01")  # for each unit held, so that the next trade tends to flatten it
 
@@ -19,12 +19,13 @@ LEAN = Decimal("0.01")  # for each unit held, so that the next trade tends to fl
 async def quote(client: Client, fair: Decimal, position: Decimal) -> None:
     centre = fair - LEAN * position
     bid_size, ask_size = min(SIZE, MAX_POSITION - position), min(SIZE, MAX_POSITION + position)
-    calls = [client.cancel_all()]
+    quotes = client.pipeline()
+    quotes.cancel_all()
     if bid_size > 0:
-        calls.append(client.buy(bid_size, centre - HALF_SPREAD))
+        quotes.buy(bid_size, centre - HALF_SPREAD)
     if ask_size > 0:
-        calls.append(client.sell(ask_size, centre + HALF_SPREAD))
-    await asyncio.gather(*calls)  # pipelined, and sent in this order
+        quotes.sell(ask_size, centre + HALF_SPREAD)
+    await quotes.send()
     print(f"position {position}, quoting around {centre}", flush=True)
 
 

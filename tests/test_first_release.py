@@ -95,3 +95,17 @@ def test_its_client_and_its_replay_run_against_this_server(host):
     examples = first_release_folder() / "examples"
     replayed = run(*TRADEPIT, "replay", examples / "input.txt", "--port", str(host().port))
     assert replayed == (examples / "output.txt").read_text()
+
+
+def test_its_examples_and_its_manuals_python_run_unchanged_on_this_release(host):
+    def run(*words, **options):
+        command = [sys.executable, *words]
+        return subprocess.check_output(command, text=True, timeout=PATIENCE_S, **options)
+
+    then = first_release_folder()
+    pages = (then / "docs/python.md").read_text() + (then / "README.md").read_text()
+    program = "\n".join(re.findall(r"```python\n(.*?)```", pages, re.DOTALL))
+    program += "\nwith serve_in_thread() as address: test_a_bid_rests(address)\n"
+    program += (then / "examples/backtest.py").read_text()
+    old, new = (program.replace(":9000", f":{host().port}") for _ in range(2))
+    assert run("-c", new) == run("-c", old, env=first_release_environment())

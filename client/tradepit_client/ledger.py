@@ -38,7 +38,7 @@ class Ledger:
         if kind == "A":
             number = int(fields[2])
             for field in fields[6:]:
-                if field.startswith("qty="):
+                if field[:4] == "qty=":
                     self._orders[number] = field
                     break
             else:

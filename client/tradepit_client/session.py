@@ -208,7 +208,8 @@ class ClientSession:
         if reject is not None and reject.code == "not-leader":
             self._redirect(call, reject)
             return
-        self.dialer.succeeded()
+        if not self._leads:
+            self.dialer.succeeded()
         if self._in_doubt:
             self._forget_doubt(call)
         if call is self._trial:
