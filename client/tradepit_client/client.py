@@ -37,8 +37,8 @@ def connect(
     """Connect to the first address that answers: as a guest, or as an account, which resumes.
 
     A server that is silent for `timeout_s` counts as lost. An account then looks for one for up
-    to `reconnect_s`, and waits as long for a slow login. A stream holds up to `backlog` unread
-    items.
+    to `reconnect_s`, and waits ten times as long for a slow login. A stream holds up to `backlog`
+    unread items.
     """
 
     async def open_client() -> Client:

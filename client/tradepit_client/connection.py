@@ -17,8 +17,11 @@ silent for too long, and it sends the heartbeat if there is one.
 """
 
 import asyncio
+import socket
+import struct
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import cast
 
 from tradepit_client.calls import Answer, Call
@@ -121,6 +124,13 @@ class ClientConnection(asyncio.Protocol):
     def answering(self) -> bool:
         """Within `on_line`, whether the line belongs to an answer and was not pushed."""
         return self._answering
+
+    def reset(self) -> None:
+        """End so that the server drops what it has not begun. After a plain close it goes on."""
+        if (peer := self._transport.get_extra_info("socket")) and not self._transport.is_closing():
+            with suppress(OSError):
+                peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        self.end()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)

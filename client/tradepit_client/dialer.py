@@ -25,6 +25,7 @@ from tradepit_protocol.values import read_reject, settings
 
 FIRST_PAUSE_S = 0.01
 LONGEST_PAUSE_S = 0.25
+LOGIN_PATIENCE = 10  # A server that shows signs of life gets so many times `reconnect_s`.
 STANDBY_LAG_S = 3.0  # A standby that is behind says history-changed too, but not for this long.
 
 
@@ -90,9 +91,9 @@ class Dialer:
         self._trying_since = None
         self._pause_s = 0.0
 
-    def out_of_time(self) -> bool:
+    def out_of_time(self, patience: float = 1) -> bool:
         self._trying_since = self._trying_since or time.monotonic()
-        return time.monotonic() - self._trying_since >= self._reconnect_s
+        return time.monotonic() - self._trying_since >= patience * self._reconnect_s
 
     async def dial(
         self, login_options: list[str], heartbeat_s: float, persist: bool, detail: bool = False
@@ -138,9 +139,9 @@ class Dialer:
 
     async def _keep_waiting(self) -> bool:
         """Whether a login that is still unanswered deserves another `timeout_s`."""
-        if self.out_of_time():
+        if self.out_of_time(LOGIN_PATIENCE):
             return False
-        if self._has_other_servers():
+        if self._has_other_servers() or self.out_of_time():
             # The server may have frozen since MARK. Lines behind a login wait for it, so only a
             # second connection can tell. A refusal is a sign of life too.
             try:
@@ -244,7 +245,7 @@ async def log_in(
             answer.cancel()
         _read_login(connection, target.account, answer.result()[0])
     except BaseException:
-        connection.end()
+        connection.reset()
         raise
     connection.timeout_s = timeout_s
 

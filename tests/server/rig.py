@@ -45,7 +45,7 @@ class Rig:
             self.decide()
             self.batch()
 
-    def _check_secret(self, name, secret, address, decided):
+    def _check_secret(self, name, secret, address, has_left, decided):
         self.verdicts.append((decided, secret == SECRET and name in self.gateway.permissions.roles))
 
 

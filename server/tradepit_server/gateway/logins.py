@@ -19,14 +19,23 @@ from tradepit_server.exchange.archive import Archive
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.exchange.pages import resend
 from tradepit_server.gateway.limits import NOBODY, TRADER, Permissions, require_role
-from tradepit_server.gateway.session import HANG_UP, LOGIN_BEGINS, LOGIN_ENDS, Session, TurnQueue
+from tradepit_server.gateway.session import (
+    HANG_UP,
+    LAST_LOGIN,
+    LOGIN_BEGINS,
+    LOGIN_ENDS,
+    Session,
+    TurnQueue,
+)
 from tradepit_server.marketdata.subscriptions import Subscriptions
 
 log = logging.getLogger("tradepit")
 
-# Takes a name, a secret, the peer's address, and whom to tell later whether they match.
-# It may return a way to withdraw the question.
-CheckSecret = Callable[[str, str, str, Callable[[bool], None]], Callable[[], object] | None]
+# Takes a name, a secret, the peer's address, a way to ask whether the peer has left, and whom to
+# tell later whether they match, or None if that was not checked. It may return a way to withdraw.
+CheckSecret = Callable[
+    [str, str, str, Callable[[], bool], Callable[[bool | None], None]], Callable[[], object] | None
+]
 
 FORGIVEN_FAILURES = 3  # the next one closes the connection
 _RESEND_BYTES = 2**20  # in one batch, for all logins together
@@ -43,7 +52,7 @@ class Login:
     history: str = ""
     cancel_on_disconnect: bool = False
     silence_us: int = 0
-    verdict: bool = False
+    verdict: bool | None = False
     answered: bool = False
 
 
@@ -81,15 +90,22 @@ class Logins:
         name, secret, options = _split(words, not self._permissions.open)
         login = _read_options(Login(session, name, self._permissions.hash_of(name)), options)
 
-        def decided(verdict: bool) -> None:
+        def has_left() -> bool:
+            """A closed socket looks half-closed, but a pipeline has commands behind its login."""
+            return session.hung_up() or (
+                session.state == LAST_LOGIN and session.parser.waiting() == 0
+            )
+
+        def decided(verdict: bool | None) -> None:
             login.verdict = verdict
             self.under_way.append(login)
             self._wake()
 
         session.move(LOGIN_BEGINS)
+        address = session.endpoint.address()
         if self._permissions.open:
             decided(True)
-        elif withdraw := self._check_secret(name, secret, session.endpoint.address(), decided):
+        elif withdraw := self._check_secret(name, secret, address, has_left, decided):
             self._withdrawals[session] = withdraw
 
     def go_on(self) -> None:
@@ -149,6 +165,8 @@ class Logins:
 
     def _check(self, login: Login) -> None:
         session, accounts = login.session, self._exchange.accounts
+        if login.verdict is None:
+            raise Rejected("rate-limit", "many are logging in; stay connected for the answer")
         # A reload may have removed the account or changed its secret during the check.
         known = self._permissions.role_of(login.name) != NOBODY
         if not (

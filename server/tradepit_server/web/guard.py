@@ -60,7 +60,8 @@ class Guard:
             if not self._server.config.account:  # asked each time, as a reload may add some
                 return await handler(request)
             name, secret = _credentials(request.headers.get(hdrs.AUTHORIZATION, ""))
-            if name and await self._server.authenticator.check(name, secret, request.remote or "?"):
+            check, address = self._server.authenticator.check, request.remote or "?"
+            if name and await check(name, secret, address, lambda: request.transport is None):
                 return await handler(request)
             error = refusal(web.HTTPUnauthorized, "give an account's name and secret by HTTP Basic")
             error.headers[hdrs.WWW_AUTHENTICATE] = 'Basic realm="tradepit", charset="UTF-8"'
