@@ -13,7 +13,7 @@ from tradepit_server.config import Config
 from tradepit_server.exchange.archive import MemoryArchive
 from tradepit_server.net.authenticator import Authenticator
 from tradepit_server.net.connection import Connection
-from tradepit_server.net.listening import BACKLOG
+from tradepit_server.net.handshakes import Listener
 from tradepit_server.net.pool import ConnectionPool
 from tradepit_server.sequencer import Overrides, Sequencer
 from tradepit_server.storage.journal import Deposed, Journal
@@ -34,7 +34,7 @@ class Server:
         self.sequencer = sequencer
         self.connections = ConnectionPool(config.limits)
         sequencer.drop_connections = self.connections.abort
-        self._listeners: list[asyncio.Server] = []
+        self._listener = Listener(self.connection, self._free_places)
         self._failed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._sequencing = self._watched(sequencer.run())
         self._tasks = [self._watched(journal.run(sequencer)), self._sequencing]
@@ -44,12 +44,7 @@ class Server:
         return cast(asyncio.Protocol, Connection(self.sequencer.gateway, self.connections))
 
     async def listen(self, sockets: list[socket.socket], tls: ssl.SSLContext | None = None) -> None:
-        loop = asyncio.get_running_loop()
-        for bound in sockets:
-            listener = await loop.create_server(
-                self.connection, sock=bound, ssl=tls, backlog=BACKLOG
-            )
-            self._listeners.append(listener)
+        await self._listener.listen(sockets, tls)
 
     def beside(self, work: Coroutine[Any, Any, None]) -> None:
         """The work goes on until the server ends, and ends the server if it raises."""
@@ -108,8 +103,10 @@ class Server:
 
     def _stop_listening(self) -> None:
         self.connections.stopping = True
-        while self._listeners:
-            self._listeners.pop().close()
+        self._listener.close()
+
+    def _free_places(self) -> int:
+        return self.config.limits.max_connections - len(self.connections.open)
 
     def _watched(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         def ended(task: asyncio.Task[None]) -> None:

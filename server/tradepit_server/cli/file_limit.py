@@ -42,7 +42,7 @@ def _allow_files(wanted: int) -> int:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft == resource.RLIM_INFINITY:
         return wanted
-    for files in (hard, wanted):  # all if it can, for a TLS handshake is not a connection yet
+    for files in (hard, wanted):  # all that it can, since a reload may raise the limits
         with suppress(OSError, ValueError):
             if files > soft:
                 resource.setrlimit(resource.RLIMIT_NOFILE, (files, hard))

@@ -12,7 +12,7 @@ from aiohttp import web
 from aiohttp.http_exceptions import HttpProcessingError
 from aiohttp.typedefs import Handler
 
-from tradepit_server.net.listening import BACKLOG
+from tradepit_server.net.handshakes import Listener
 from tradepit_server.server import Server
 from tradepit_server.web.api import Api
 from tradepit_server.web.guard import Guard, add_safety_headers
@@ -58,20 +58,22 @@ async def running_site(
     )
     await runner.setup()
 
-    def accept() -> asyncio.Protocol:
+    def free_places() -> int:
         assert runner.server is not None
         held = len(runner.server.connections) - websockets.count
-        crowded = held >= server.config.limits.max_http_connections
-        return _TurnAway() if crowded else runner.server()
+        return server.config.limits.max_http_connections - held
 
-    listen = asyncio.get_running_loop().create_server
-    listeners = [await listen(accept, sock=bound, ssl=tls, backlog=BACKLOG) for bound in sockets]
+    def accept() -> asyncio.Protocol:
+        assert runner.server is not None
+        return runner.server() if free_places() > 0 else _TurnAway()
+
+    listener = Listener(accept, free_places)
+    await listener.listen(sockets, tls)
     try:
         try:
             yield
         finally:
-            for listener in listeners:
-                listener.close()
+            listener.close()
         await server.stop()
     finally:
         await runner.cleanup()
