@@ -2,11 +2,13 @@
 
 import csv
 import io
+import os
 import resource
 
 import pytest
 
-from tests.processes import PATIENCE_S, tradepit
+from tests.processes import PATIENCE_S, ServerProcess, tradepit
+from tests.server.helpers import DEEP_BOOK, eventually
 from tradepit_protocol.times import read_time
 from tradepit_server.secret import hash_secret
 
@@ -99,3 +101,33 @@ def test_mistakes_get_one_line(tmp_path):
     assert contents(tmp_path) == {}
     (tmp_path / "file").touch()
     assert "is not a folder" in complaint("serve", "--data", tmp_path / "file", "--port", 0)
+
+
+def test_a_signal_during_a_recovery_does_not_wait_for_it(serve, data, tmp_path):
+    first = serve("--data", data)
+    first.connect().ask("buy 1 9")
+    first.kill()
+    (data / "lock").unlink()
+    manifest = (data / "manifest").rename(tmp_path / "manifest")
+    os.mkfifo(data / "manifest")  # the recovery stands still when it opens this
+    server = ServerProcess(tmp_path, "--data", data)
+    try:
+        eventually((data / "lock").exists)
+        assert server.stop() == 0
+    finally:
+        server.kill()
+    assert "stopped without waiting" in server.log()
+    manifest.replace(data / "manifest")
+    assert serve("--data", data).connect().ask("BOOK") == ["B,APPLES,1,1@9.0,"]
+
+
+def test_a_second_signal_does_not_wait_for_a_client_that_does_not_read(serve, data):
+    server = serve("--data", data)
+    stuck, other = server.connect(), server.connect()
+    stuck.send(*DEEP_BOOK, *["BOOK,1000"] * 800)
+    eventually(lambda: "orders=1000," in other.ask("STATS")[0])
+    server.process.terminate()
+    assert other.read_to_end() == []
+    assert server.stop() == 0
+    assert "stopped without waiting" in server.log()
+    assert "orders=1000," in serve("--data", data).connect().ask("STATS")[0]

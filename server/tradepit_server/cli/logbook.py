@@ -10,7 +10,7 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 
@@ -67,12 +67,13 @@ class _Writer(logging.Handler):
 
 
 @contextmanager
-def logging_to_stderr() -> Iterator[None]:
+def logging_to_stderr() -> Iterator[Callable[[], None]]:
+    """Gives a way to write the last lines, for an exit that skips the end of the block."""
     writer, root = _Writer(), logging.getLogger()
     root.addHandler(writer)
     logging.getLogger("tradepit").setLevel(logging.INFO)
     try:
-        yield
+        yield writer.finish
     finally:
         root.removeHandler(writer)
         writer.finish()

@@ -8,6 +8,7 @@ import logging
 import os
 import signal
 import stat
+from collections.abc import Callable
 
 from tradepit_protocol.build import VERSION
 from tradepit_protocol.errors import Failure
@@ -53,21 +54,20 @@ def run(args: argparse.Namespace) -> int:
             f"with no accounts, anyone who reaches {args.host} can trade and run the market; "
             "configure accounts, or add --open"
         )
-    with logging_to_stderr():
+    with logging_to_stderr() as finish_log:
         if config.account and not (args.tls_cert or is_loopback(args.host)):
             log.warning(
                 "secrets cross the network in the clear; --tls-cert and --tls-key hide them"
             )
         config = fit_to_file_limit(config)
-        with contextlib.suppress(asyncio.CancelledError):
-            run_loop(_serve(args, config))
+        run_loop(_serve(args, config, finish_log))
         log.info("stopped")
     return 0
 
 
-async def _serve(args: argparse.Namespace, config: Config) -> None:
+async def _serve(args: argparse.Namespace, config: Config, finish_log: Callable[[], None]) -> None:
     serving, stop = asyncio.Event(), asyncio.Event()
-    _on_signals(serving, stop)
+    _on_signals(serving, stop, finish_log)
     certificate = Certificate(args.tls_cert, args.tls_key) if args.tls_cert else None
     tls = certificate.context if certificate else None
     reloader = Reloader(args.config, certificate)
@@ -88,18 +88,27 @@ async def _serve(args: argparse.Namespace, config: Config) -> None:
         await server.until(stop.wait())
 
 
-def _on_signals(serving: asyncio.Event, stop: asyncio.Event) -> None:
-    """The first stops a serving exchange cleanly. A second, or one before that, does not wait."""
-    loop, main = asyncio.get_running_loop(), asyncio.current_task()
+def _on_signals(
+    serving: asyncio.Event, stop: asyncio.Event, finish_log: Callable[[], None]
+) -> None:
+    """The first stops a serving exchange cleanly. A second, or one before that, does not wait.
 
-    def signalled() -> None:
-        if main is not None and (stop.is_set() or not serving.is_set()):
-            main.cancel()
-        stop.set()
+    The handler is not the event loop's, which a recovery holds up for as long as it lasts. To exit
+    in the middle of anything is as safe as a crash, which the journal is made for.
+    """
+    loop, signalled = asyncio.get_running_loop(), False
+
+    def handle(*_: object) -> None:
+        nonlocal signalled
+        if signalled or not serving.is_set() or loop.is_closed():
+            log.info("stopped without waiting")
+            finish_log()
+            os._exit(0)
+        signalled = True
+        loop.call_soon_threadsafe(stop.set)
 
     for number in (signal.SIGINT, signal.SIGTERM):
-        with contextlib.suppress(NotImplementedError):  # Windows
-            loop.add_signal_handler(number, signalled)
+        signal.signal(number, handle)
 
 
 def _greet(args: argparse.Namespace, server: Server, port: int) -> None:
