@@ -52,6 +52,10 @@ class Clock:
             _warn(wall_us, steady_us)
         return steady_us
 
+    def elapsed_us(self) -> int:
+        """For durations. Nothing moves it but the time that passes."""
+        return self._elapsed_ns() // 1000
+
     def not_before(self, stored_us: int) -> None:
         """Go on from an exchange's stored time, if that is ahead, so that durations still pass."""
         self._origin_us += max(0, stored_us - self.now_us())

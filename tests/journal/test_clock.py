@@ -1,5 +1,7 @@
 """A wall clock that is wrong moves no expiry and removes no history."""
 
+import pytest
+
 from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.floor import DAWN_US, exchange_on
 from tradepit_protocol.times import time_text
@@ -98,3 +100,39 @@ async def test_a_start_under_a_wrong_clock_removes_nothing_and_has_a_way_back():
         assert len(server.exchange.publisher.channels[0].tape.series[0].candles) == 1
         await let_the_journal_work(server)
     assert trades_in(disk) == 2
+
+
+@pytest.mark.parametrize("wrong_us", [0, YEAR_US], ids=["put right", "still wrong"])
+async def test_a_restart_after_a_start_under_a_wrong_clock_removes_nothing(wrong_us):
+    disk = await with_a_trade()
+    for machine in (Machine(wrong_us=YEAR_US), Machine(wrong_us=wrong_us)):
+        async with exchange_on(disk, RETENTION, clock=machine.clock) as server:
+            await let_the_journal_work(server)
+    assert trades_in(disk) == 1
+
+
+async def test_an_exchange_that_is_started_every_day_still_removes_its_old_history():
+    disk = await with_a_trade()
+    for day in range(1, 6):
+        clock = Machine(DAWN_US + day * DAY_US + HOUR_US).clock
+        async with exchange_on(disk, "[journal]\nretention_days = 3", clock=clock) as server:
+            await let_the_journal_work(server)
+        assert trades_in(disk) == (day < 4)
+
+
+async def test_after_a_long_downtime_old_history_goes_once_a_day_has_passed():
+    disk, machine = await with_a_trade(), Machine(DAWN_US + YEAR_US)
+    async with exchange_on(disk, RETENTION, clock=machine.clock) as server:
+        machine.true_us += DAY_US
+        await let_the_journal_work(server)
+    assert trades_in(disk) == 0
+
+
+async def test_what_fell_due_during_a_sleep_happens_on_waking(caplog):
+    machine = Machine()
+    async with exchange_on(FaultyDisk(), clock=machine.clock) as server:
+        peer = server.connect()
+        await peer.ask("buy 1 9 expire=7h", "buy 1 9 expire=9h")
+        machine.true_us += 8 * HOUR_US
+        assert await peer.ask() == ["D,1,1,expired"]
+    assert "clock" not in caplog.text

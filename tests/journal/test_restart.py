@@ -129,6 +129,7 @@ async def test_only_retention_removes_history():
         await ask(disk, "LOGIN,ann", "buy 2 9", "sell 1 9", clock=clock)
     assert len(list(trade_rows(Folder(disk)))) == 1 + 4
     async with exchange_on(disk, "[journal]\nretention_days = 15", clock=clock) as server:
+        clock.now_us += DAY_US  # until then, the last ten days might be a wrong clock's
         server.journal.tick()
         while "000000000001.journal" in disk.names():
             await server.connect().ask()

@@ -21,7 +21,8 @@ from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.storage.files.disk import Disk, disk_failure
 from tradepit_server.storage.files.folder import Folder, write_manifest, write_snapshot
 from tradepit_server.storage.files.names import ARCHIVE, SNAPSHOT, firsts_of, name_of, parse_name
-from tradepit_server.storage.files.segment import HEADER_BYTES, Segment, begin_segment
+from tradepit_server.storage.files.retention import Retention
+from tradepit_server.storage.files.segment import HEADER_BYTES, begin_segment
 from tradepit_server.storage.files.start import open_folder
 from tradepit_server.storage.journal import Journal, Sequencing
 from tradepit_server.storage.packer import ChildDied, Packer, most_items
@@ -34,7 +35,6 @@ SLOW_COMMIT_US = 250_000
 WARY_US = 600 * 10**6  # commits stay off the event loop for so long after a slow one
 
 _TICK_S = 1
-_DAY_US = 86_400 * 10**6
 _NOTHING = Batch(b"", 0, [], [])
 _SNAPSHOTS_KEPT = 2  # a repair falls back on the older one
 
@@ -50,8 +50,9 @@ class FileJournal(Journal):
         self._disk = disk
         self._sync = sync
         self._snapshot_every_bytes = config.snapshot_every_bytes
-        self._retention_us = (config.retention_days or 0) * _DAY_US
-        self._clock_us = clock.now_us
+        self._retention_days = config.retention_days
+        self._retention: Retention | None = None
+        self._clock = clock
         self._due = asyncio.Event()
         self._chore: asyncio.Future[None] | None = None
         self._failure: Failure | None = None
@@ -63,13 +64,15 @@ class FileJournal(Journal):
 
     async def open(self) -> Exchange:
         try:
-            opened = open_folder(self._disk, self._clock_us())
+            opened = open_folder(self._disk, self._clock.now_us())
+            if days := self._retention_days:
+                stored_us = opened.exchange.engine.clock_us
+                self._retention = Retention(
+                    self._disk, days, self._clock, opened.segments, stored_us
+                )
         except OSError as error:
             raise disk_failure(self._disk, "use", error) from None
         self._exchange = opened.exchange
-        self._opened_us = self._clock_us()
-        stored_us = opened.exchange.engine.clock_us or self._opened_us  # a new folder has none
-        self._downtime_us = max(0, self._opened_us - stored_us)
         self._segments = opened.segments
         self._segment = opened.segment
         self._snapshot_first = opened.base  # the newest snapshot that is stored
@@ -79,7 +82,7 @@ class FileJournal(Journal):
 
     async def commit(self, batch: Batch) -> None:
         if batch.records and self._failure is None:
-            began_us = self._clock_us()
+            began_us = self._clock.elapsed_us()
             if began_us < self._wary_until_us:
                 await asyncio.shield(self._in_thread(partial(self._write, batch)))
             else:
@@ -87,7 +90,7 @@ class FileJournal(Journal):
                     self._write(batch)
                 except OSError as error:
                     self._fail(error)
-            if (took_us := self._clock_us() - began_us) > SLOW_COMMIT_US:
+            if (took_us := self._clock.elapsed_us() - began_us) > SLOW_COMMIT_US:
                 self._note_slow(began_us, took_us)
         if self._snapshot_wanted:
             await self._begin_snapshot(most_items(self._exchange))
@@ -158,16 +161,14 @@ class FileJournal(Journal):
             await self._finish_chore()
         elif self._sync == "interval":
             await self._sync_aside()
-        if self._retention_us:
-            await self._remove_old_segments()
+        if self._retention is not None:
+            await self._remove_old_segments(self._retention)
 
     def _snapshot_is_due(self) -> bool:
         segment = self._segment
         if segment.end == HEADER_BYTES:
             return False
-        # Retention removes whole segments, so even a quiet market has to begin new ones.
-        age_us = self._clock_us() - segment.header.began_us
-        old = self._retention_us > 0 and not 0 <= age_us < min(self._retention_us, _DAY_US)
+        old = self._retention is not None and self._retention.segment_is_due(segment)
         return old or segment.end >= self._snapshot_at
 
     async def _begin_snapshot(self, items: int) -> None:
@@ -177,7 +178,7 @@ class FileJournal(Journal):
         if finished.end == HEADER_BYTES:
             self._snapshot_wanted = False
             return
-        await asyncio.shield(self._in_thread(partial(self._turn_segment, self._clock_us())))
+        await asyncio.shield(self._in_thread(partial(self._turn_segment, self._clock.now_us())))
         self._snapshot_wanted = False
         self._due.clear()
         self._check()
@@ -211,19 +212,10 @@ class FileJournal(Journal):
         self._segments.append(self._segment.first)
         self._snapshot_at = self._snapshot_every_bytes + HEADER_BYTES
 
-    async def _remove_old_segments(self) -> None:
-        """A segment goes if a snapshot follows it, and the next began before the retention."""
-        disk, oldest, now_us = self._disk, self._segments[0], self._clock_us()
-        # A start under a wrong clock looks like a long downtime, so for a day that does not count.
-        doubtful_us = self._downtime_us if now_us - self._opened_us < _DAY_US else 0
+    async def _remove_old_segments(self, retention: Retention) -> None:
+        disk = self._disk
         try:
-            for first in self._segments[1:]:
-                age_us = now_us - Segment(disk, first).header.began_us
-                if age_us < 0:  # it began under a wrong clock, so a later one must tell its age
-                    continue
-                if first > self._snapshot_first or age_us - doubtful_us < self._retention_us:
-                    break
-                oldest = first
+            oldest = retention.oldest_to_keep(self._segments, self._snapshot_first)
         except OSError as error:
             if not self._unreadable:
                 log.warning("%s; nothing is removed for now", disk_failure(disk, "read", error))
