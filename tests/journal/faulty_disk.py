@@ -48,6 +48,7 @@ class FaultyDisk:
         self.renamings = []  # unsynced changes to the folder, each {name: File or None}
         self.chores = []
         self.slow = False  # work that is set aside waits for `do_chore`
+        self.on_sync = None  # a slow disk lets time pass here
         self.fuse = None  # so many changes from now, `fault` strikes
         self.fault = "crash"
         self.struck = False
@@ -67,8 +68,8 @@ class FaultyDisk:
             }
             self.stored_files, self.renamings = dict(self.files), []
 
-    def do_chore(self):
-        work, done = self.chores.pop(0)
+    def do_chore(self, place=0):
+        work, done = self.chores.pop(place)
         try:
             work()
         finally:
@@ -113,6 +114,8 @@ class FaultyDisk:
 
     def sync(self, name):
         due = self._due("sync", name)
+        if self.on_sync is not None:
+            self.on_sync()
         if due and self.fault == "error":
             self._file(name).dirty.clear()  # as Linux does: the next sync will seem to succeed
         self._strike(due)

@@ -1,5 +1,8 @@
 """The real sequencer and journal on a faulty disk, crashing anywhere. One seed, one story.
 
+The wall clock leaps both ways, while the exchange runs and between its starts, and in some lives
+the disk takes seconds for a sync.
+
 python -m tests.journal.simulator 10000        the seeds from 0 up to that
 python -m tests.journal.simulator 87 88        seed 87 alone
 """
@@ -13,9 +16,10 @@ from contextlib import suppress
 from functools import cache
 
 from tests.journal.faulty_disk import Crash, FaultyDisk
-from tests.journal.floor import ACCOUNTS, DAWN_US, OWNERS, Caller, clock_of, lines_in, script
+from tests.journal.floor import ACCOUNTS, DAWN_US, OWNERS, Caller, lines_in, script
 from tests.reference import config_text
 from tradepit_protocol.errors import Failure
+from tradepit_server.clock import LARGEST_STEP_US, Clock
 from tradepit_server.config import JournalConfig, read_config
 from tradepit_server.exchange import snapshot
 from tradepit_server.sequencer import Sequencer
@@ -27,6 +31,9 @@ from tradepit_server.storage.files.trade_log import trade_rows
 CONFIG = read_config(config_text())
 LIVES = 3  # that may end in a fault; one more follows
 REPORT_KINDS = ("A,", "T,", "X,", "U,", "D,", "G,")
+HOUR_US = 3600 * 10**6
+LEAPS_US = (0, 0, -HOUR_US, HOUR_US, -8760 * HOUR_US, 8760 * HOUR_US)
+SHORT_DAYS = 1 / 86_400  # a retention that may remove something; one of 90 days never may
 commands_of = cache(lambda seed: script(seed, 80))
 
 
@@ -35,10 +42,12 @@ class Watched(FileJournal):
 
     async def commit(self, batch):
         story = self.story
+        story.check_time()
         story.states.append(snapshot.take(story.exchange))
         for account, first, page in batch.reports:
             assert first == len(story.reports[account]) + 1
             story.reports[account] += lines_in(story.exchange, page, first)
+        story.seen["commits on a thread"] += story.true_us() < self._wary_until_us
         await super().commit(batch)
 
 
@@ -49,9 +58,13 @@ class Story:
         self.disk = disk(chance)
         self.commands = iter(commands_of(seed % 10 + seed // 1000 * 10))
         self.config = JournalConfig(
-            chance.choice([150, 400, 10**6]), chance.choice([None, None, 1 / 86_400])
+            chance.choice([150, 400, 10**6]), chance.choice([None, 90, SHORT_DAYS])
         )
-        self.now_us = DAWN_US
+        self.may_forget = self.config.retention_days == SHORT_DAYS
+        self.now_us = DAWN_US  # the true time, but for what slow syncs have added to it
+        self.slow_us = 0
+        self.wrong_us = 0  # how far the wall clock is ahead
+        self.ahead_us = None  # how far the exchange's time was ahead at this life's first batch
         self.states = [snapshot.take(snapshot.new_exchange())]  # after each batch
         self.told = 0  # the last of them that a client may have heard of
         self.owed = 0  # and the last that must survive power loss
@@ -76,14 +89,41 @@ class Story:
         ids = [int(row.split(",")[0]) for row in list(trade_rows(Folder(disk)))[1:]]
         last = exchange.engine.matcher.last_trade_id
         assert ids == list(range(last - len(ids) + 1, last + 1))
-        assert self.config.retention_days or len(ids) == last
+        assert self.may_forget or len(ids) == last
         exchange.engine.close()
         self.seen["torn tails"] += sum("torn" in name for name in disk.names())
         return self.seen
 
+    def true_us(self):
+        return self.now_us + self.slow_us
+
+    def check_time(self):
+        ahead_us = max(self.exchange.now_us, self.exchange.engine.clock_us) - self.true_us()
+        if self.ahead_us is None:
+            self.ahead_us = ahead_us
+        assert abs(ahead_us - self.ahead_us) <= LARGEST_STEP_US, "the time has followed a leap"
+        self.ahead_us = ahead_us
+
+    def _leap(self):
+        before_us, self.wrong_us = self.wrong_us, self.chance.choice(LEAPS_US)
+        self.seen["leaps forward"] += self.wrong_us > before_us
+        self.seen["leaps back"] += self.wrong_us < before_us
+
+    def _slow_sync(self):
+        if self.chance.random() < 0.5:
+            self.slow_us += self.chance.choice([300_000, 6_000_000])
+            self.seen["slow syncs"] += 1
+
     async def _life(self):
         self.mode = self.sync or self.chance.choice(["always", "always", "interval", "never"])
-        self.clock = clock_of(self)
+        self.wrong_us, self.ahead_us = self.chance.choice([0, self.wrong_us]), None
+        if self.owed == 0:  # with no stored time, nothing can know that a clock is behind
+            self.wrong_us = max(self.wrong_us, 0)
+        self.seen["starts under a wrong clock"] += self.wrong_us != 0
+        self.clock = Clock(
+            lambda: (self.true_us() + self.wrong_us) * 1000, lambda: self.true_us() * 1000
+        )
+        self.disk.on_sync = self.chance.choice([None, None, self._slow_sync])
         journal = Watched(self.disk, self.mode, self.config, self.clock)
         journal.story, self.disk.slow, self.tasks, stage = self, True, [], "recovery"
         try:
@@ -119,7 +159,7 @@ class Story:
             known = self.exchange.accounts.get(account)
             del reports[known.reports if known else 0 :]
             all_kept = journal.archive.first(account) == 1
-            assert all_kept or self.config.retention_days, "a report is lost"
+            assert all_kept or self.may_forget, "a report is lost"
 
     async def _trade(self, journal):
         chance = self.chance
@@ -141,6 +181,8 @@ class Story:
         try:
             for _ in range(chance.randint(1, 20)):
                 self.now_us, owner, line = next(self.commands)
+                if chance.random() < 0.1:
+                    self._leap()
                 callers[owner].say(line)
                 if chance.random() < 0.6:
                     await self._pass()
@@ -152,7 +194,7 @@ class Story:
 
     def _check_heard(self, account, first, lines):
         if lines and "no longer kept" in lines[0]:
-            assert self.config.retention_days  # they went between the choice and the login
+            assert self.may_forget  # they went between the choice and the login
             return
         heard = [line for line in lines if line[:2] in REPORT_KINDS]
         assert heard == self.reports[account][first - 1 :][: len(heard)]
@@ -172,7 +214,7 @@ class Story:
             if task.done():
                 task.result()
         if self.disk.chores and self.chance.random() < 0.5:
-            self.disk.do_chore()
+            self.disk.do_chore(self.chance.randrange(len(self.disk.chores)))
 
     async def _stop(self, journal):
         await self._cancel_tasks()

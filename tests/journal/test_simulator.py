@@ -13,6 +13,19 @@ async def test_all_that_was_told_survives_crashes_anywhere():
             assert seen[f"{fault} in {stage}"] > 0
     assert seen["torn tails"] > 0
     assert seen["batches lost, none promised"] > 0
+    for event in (
+        "leaps back",
+        "leaps forward",
+        "starts under a wrong clock",
+        "commits on a thread",
+    ):
+        assert seen[event] > 0
+
+
+async def test_it_fails_once_the_exchange_follows_the_wall_clock(monkeypatch):
+    monkeypatch.setattr("tradepit_server.clock.LARGEST_STEP_US", 2**62)
+    with pytest.raises(AssertionError, match="followed a leap"):
+        await play(range(20))
 
 
 async def test_it_fails_once_the_journal_skips_its_sync(monkeypatch):
