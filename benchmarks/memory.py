@@ -23,7 +23,7 @@ def measure(bench):
     _come_and_go(bench)
     [(order_s, snapshot_s)] = bench.medians(lambda: _pauses(resting))
     bench.row("the slowest order while the tables grow to a million", f"{order_s * 1e3:.2f} ms")
-    bench.row("the pause for a snapshot of a million orders", f"{snapshot_s * 1e3:.0f} ms")
+    bench.row("packing a million orders, which a child process does", f"{snapshot_s * 1e3:.0f} ms")
 
 
 def _come_and_go(bench):
