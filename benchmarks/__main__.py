@@ -22,6 +22,7 @@ SECTIONS = [
     "growth",
     "stalls",
     "cluster",
+    "bridge",
 ]
 
 

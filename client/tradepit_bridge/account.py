@@ -81,6 +81,8 @@ class Account:
         """What the member has asked for is still sent, and its answers are stored."""
         if member in self.members:
             self.members.remove(member)
+            if member.cancel_on_disconnect and self.entry.live:
+                self.entry.hold(True)
             self.entry.after_earlier(lambda: self._after_leaving(member))
 
     async def close(self) -> None:
@@ -97,6 +99,8 @@ class Account:
             await attempt.done.wait()
             if attempt.error is not None:
                 raise attempt.error
+            if member.cancel_on_disconnect and not attempt.guarded and self.entry.live:
+                self.entry.hold(True)
             idle = asyncio.Event()  # A member that has just left may yet end this connection.
             self.entry.after_earlier(idle.set)
             await idle.wait()
@@ -108,6 +112,8 @@ class Account:
     def _after_leaving(self, member: Member) -> None:
         if not self.members or (member.cancel_on_disconnect and self._attempt.guarded):
             self._drop_link()
+        elif member.cancel_on_disconnect:
+            self.entry.hold(False)
 
     def _wants_guard(self) -> bool:
         return any(member.cancel_on_disconnect for member in self.members)
@@ -142,6 +148,7 @@ class Account:
                     if not away:
                         log.warning("%s: %s; its orders are rejected meanwhile", self.name, lost)
                     away = True
+                    self.entry.hold(False)
                 except Rejected as refusal:
                     self._refuse_members(attempt, refusal)
                 finally:

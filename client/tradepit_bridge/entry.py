@@ -43,6 +43,7 @@ class OrderEntry:
         self._link: Link | None = None
         self._waiting: deque[Request | Query] = deque()
         self._queries: deque[Query] = deque()  # These have been sent.
+        self._held = False
         self._was_full = False
         # The requests that have been sent, which after a restart are in doubt.
         requests = store.requests.values()
@@ -58,9 +59,14 @@ class OrderEntry:
     def has_room(self) -> bool:
         """A client must not ask for more while this is false."""
         taken = len(self._store.requests) + len(self._queries) + len(self._waiting)
-        full = self._link is not None and taken >= MAX_UNANSWERED
+        full = self._held or (self._link is not None and taken >= MAX_UNANSWERED)
         self._was_full |= full
         return not full
+
+    def hold(self, held: bool) -> None:
+        """Have no room while the connection is changed on purpose, so that nothing is rejected."""
+        self._held = held
+        self._tell_of_room()
 
     def submit(self, request: Request) -> None:
         """The answer comes as an event, perhaps before this returns."""
@@ -92,6 +98,7 @@ class OrderEntry:
             self._reject(request, _NOT_OBEYED)
         self._link = link
         self._cancel_strays()
+        self.hold(False)
 
     def detach(self) -> None:
         self._link = None

@@ -4,6 +4,7 @@ import queue
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 from tests.bridge.clients import Received, Trader
@@ -44,6 +45,9 @@ class QuickFix(Trader):
         """The next message for the application, or the next Reject in either direction."""
         return self._unread.get(timeout=patience_s)
 
+    def unread(self):
+        return [self._unread.get() for _ in range(self._unread.qsize())]
+
     def stop(self):
         self.process.stdin.close()
         assert self.process.wait(PATIENCE_S) == 0
@@ -53,7 +57,8 @@ class QuickFix(Trader):
         self.process.kill()
         self.process.wait()
         self._reader.join()
-        self.process.stdin.close()
+        with suppress(BrokenPipeError):
+            self.process.stdin.close()
 
     def _read_all(self):
         with self.process.stdout:

@@ -1,6 +1,6 @@
 """Fuzzes one of our parsers. It needs atheris, and sees only into code that is not compiled.
 
-python -m tests.fuzz.run lines|tidy|files|records FOLDER [SECONDS]
+python -m tests.fuzz.run lines|tidy|files|records|fix FOLDER [SECONDS]
 
 FOLDER keeps the corpus. The first input that fails in each place is kept in FOLDER/findings.
 """
@@ -12,7 +12,9 @@ from pathlib import Path
 import atheris
 
 # Modules that are imported on first use are instrumented too, so this stays in force.
-atheris.instrument_imports(include=["tradepit_protocol", "tradepit_server"]).__enter__()
+atheris.instrument_imports(
+    include=["tradepit_protocol", "tradepit_server", "tradepit_bridge"]
+).__enter__()
 
 from tests.fuzz.targets import TARGETS  # noqa: E402
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import msgspec
 
 from tests.formats.samples import ROWS, SAVED_FORMS
+from tests.fuzz.fix import fix, fix_seeds
 from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.keep import DAY, files_in
 from tests.protocol.parsing import check_tidy, tidy_instruments
@@ -140,4 +141,5 @@ TARGETS = {
     "tidy": (tidy, tidy_seeds),
     "files": (files, files_seeds),
     "records": (records, records_seeds),
+    "fix": (fix, fix_seeds),
 }

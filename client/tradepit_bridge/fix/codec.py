@@ -17,7 +17,7 @@ MAX_BODY_BYTES = 16_384
 Field = tuple[str, str]
 
 _START = b"8=FIX"
-_HEAD = re.compile(rb"8=FIX[^\x01]{0,12}\x019=(\d{1,12})\x01")
+_HEAD = re.compile(rb"8=FIX[T.\d]{0,12}\x019=(\d{1,12})\x01")
 _MAX_HEAD_BYTES = 33
 _TRAILER = re.compile(rb"\x0110=([^\x01]{0,8})\x01")
 _MAX_TRAILER_BYTES = 13

@@ -35,7 +35,7 @@ _REASONS = {
 }
 
 
-class _Wish(NamedTuple):
+class Wish(NamedTuple):
     id: str
     depth: int
     entry_types: set[str]
@@ -45,7 +45,7 @@ class _Wish(NamedTuple):
 class _Feed:
     """One symbol of one request. It remembers the levels that the client has."""
 
-    def __init__(self, client: Client, wish: _Wish, symbol: str) -> None:
+    def __init__(self, client: Client, wish: Wish, symbol: str) -> None:
         self._client, self._wish, self._symbol = client, wish, symbol
         self._levels: dict[tuple[str, Decimal], Decimal] | None = None
         self._book = Book(symbol, 0, (), ())
@@ -169,7 +169,7 @@ class MarketData:
         self._client.wake()
 
     async def _begin(self, message: Message, subscribe: bool) -> None:
-        wish = _read_wish(message)
+        wish = read_wish(message)
         symbols = list(dict.fromkeys(map(read_symbol, message.every(tags.SYMBOL))))
         if not symbols:
             raise Rejected("unknown-symbol", "give at least one Symbol (55)")
@@ -196,7 +196,7 @@ class MarketData:
         return bool(feeds)
 
 
-def _read_wish(message: Message) -> _Wish:
+def read_wish(message: Message) -> Wish:
     depth = int(message.get(tags.MARKET_DEPTH, MAX_DEPTH + 1))
     entry_types = set(message.every(tags.MD_ENTRY_TYPE))
     update_type = int(message.get(tags.MD_UPDATE_TYPE, 0))
@@ -208,4 +208,4 @@ def _read_wish(message: Message) -> _Wish:
         raise Rejected("bad-update", "MDUpdateType (265) is 0 or 1")
     if message.get(tags.AGGREGATED_BOOK) == "N":
         raise Rejected("bad-aggregation", "books are by price level, so AggregatedBook (266) is Y")
-    return _Wish(message[tags.MD_REQ_ID], depth or MAX_DEPTH, entry_types, update_type == 1)
+    return Wish(message[tags.MD_REQ_ID], depth or MAX_DEPTH, entry_types, update_type == 1)
