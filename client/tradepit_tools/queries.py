@@ -10,10 +10,12 @@ from tradepit_client.session import RATE_LIMIT_PAUSE_S
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import MAX_REF
-from tradepit_protocol.values import Symbol, printable, read_reject, settings
+from tradepit_protocol.rules import RULE_KEYS, read_instrument
+from tradepit_protocol.values import printable, read_reject, settings
 
 TIMEOUT_S = 30.0  # A server that answers nothing for this long is lost.
 _SPARE_REFS = 10**15
+_KEYS = ("price_decimals", "quantity_decimals", "matching", "batch_interval_ms", *RULE_KEYS)
 
 
 @dataclass
@@ -51,7 +53,7 @@ async def ask_listings(connection: ClientConnection) -> dict[str, Listing]:
     """The server's instruments by symbol, in its own order."""
     try:
         lines = (await ask(connection, symbols()))[:-1]
-        listings = [_read_listing(fields, index) for index, fields in enumerate(lines)]
+        listings = [read_listing(fields, index) for index, fields in enumerate(lines)]
     except (LookupError, ValueError, Rejected):
         listings = []
     if not listings:
@@ -68,10 +70,8 @@ def first_ref(connection: ClientConnection) -> int:
     return connection.next_ref
 
 
-def _read_listing(fields: list[str], index: int) -> Listing:
-    symbol = Symbol.read(fields)
-    decimals = symbol.price_decimals, symbol.quantity_decimals
-    interval_ms = int(settings(fields).get("batch_interval_ms", 0))
-    instrument = Instrument(symbol.name, *decimals, symbol.matching, interval_ms)
+def read_listing(fields: list[str], index: int) -> Listing:
+    known = [field for field in fields[2:] if field.partition("=")[0] in _KEYS]
+    instrument = read_instrument(fields[1], known)  # A later server may show more keys.
     instrument.index = index
-    return Listing(instrument, symbol.phase)
+    return Listing(instrument, settings(fields)["phase"])

@@ -42,7 +42,10 @@ class FastRandom:
 
 @final
 class FlowMarket:
-    """One instrument. `price` is where it starts, in its smallest unit; by default near 100."""
+    """One instrument. `price` is where it starts, in its smallest unit; by default near 100.
+
+    It knows nothing of the instrument's rules, to which markets.py narrows it.
+    """
 
     def __init__(
         self, instrument: Instrument, price: int = 0, limit_orders_only: bool = False
@@ -55,13 +58,21 @@ class FlowMarket:
         self.tick: i64 = 10 ** max(len(str(price)) - 5, 0)  # Five digits of a price move.
         self.lot: i64 = 10 ** max(instrument.quantity_decimals - 2, 0)
         self.start: i64 = price // self.tick
-        self.mid: i64 = self.start  # Both are in ticks.
+        self.mid: i64 = self.start  # These four are in ticks.
+        self.wander: i64 = self.start // 2  # The price stays this near to its start,
+        self.farthest: i64 = FARTHEST_TICKS  # and an order this near to the price.
+        self.extra: i64 = 0  # Every order is for this quantity and some lots,
+        self.largest: i64 = UNITS_LIMIT  # but for no more than this.
 
     def move(self, up: bool) -> None:
-        """Take a step of a random walk that stays within half of the starting price."""
-        if self.mid <= self.start // 2 or self.mid >= self.start + self.start // 2:
+        """Take a step of a random walk that turns back at its bounds."""
+        if self.mid <= self.start - self.wander or self.mid >= self.start + self.wander:
             up = self.mid < self.start
-        self.mid += 1 if up else -1
+        if self.wander > 0:
+            self.mid += 1 if up else -1
+
+    def quantity(self, lots: i64) -> i64:
+        return min(self.extra + lots * self.lot, self.largest)
 
 
 @final
@@ -91,7 +102,7 @@ class Flow:
         self._markets = markets
         self._random = FastRandom(seed)
         self._order: Final = Command()  # It is filled in again for each order and amend.
-        self._slot_bits: i64 = (max(SLOTS_PER_MARKET // traders, FEWEST_SLOTS) - 1).bit_length()
+        self._slot_bits: i64 = slot_bits(traders)
         self._slots: i64 = len(markets) << self._slot_bits
         self._traders = [FlowTrader(self._slots, first_ref) for _ in range(traders)]
         self._lines_per_move: i64 = lines_per_move
@@ -135,15 +146,15 @@ class Flow:
     def _choose_quote(self, market: FlowMarket, crosses: bool) -> None:
         order, roll = self._order, self._random.roll()
         # A product of two rolls is mostly small, which gives sizes and distances a long tail.
-        away = 1 + ((roll & 63) * ((roll >> 6) & 63) * FARTHEST_TICKS >> 12)
+        away = min(1 + ((roll & 63) * ((roll >> 6) & 63) * market.farthest >> 12), market.farthest)
         ticks = market.mid - away if order.buy != crosses else market.mid + away
-        order.quantity = _lots(roll) * market.lot
+        order.quantity = market.quantity(_lots(roll))
         order.price = ticks * market.tick
 
     def _choose_take(self, market: FlowMarket, sweep: bool) -> None:
         order = self._order
-        reach: i64 = FARTHEST_TICKS // 2 if sweep else 4
-        order.quantity = _lots(self._random.roll()) * (10 if sweep else 1) * market.lot
+        reach = min(i64(FARTHEST_TICKS // 2) if sweep else i64(4), market.farthest)
+        order.quantity = market.quantity(_lots(self._random.roll()) * (10 if sweep else 1))
         order.price = (market.mid + reach if order.buy else market.mid - reach) * market.tick
 
     def _write_order(
@@ -152,6 +163,11 @@ class Flow:
         self._order.style = style
         write_order(out, self._order, trader.next_ref, market.symbol, market.instrument)
         trader.next_ref += 1
+
+
+def slot_bits(traders: int) -> int:
+    """Each trader has two to the power of this many slots in each market."""
+    return (max(SLOTS_PER_MARKET // traders, FEWEST_SLOTS) - 1).bit_length()
 
 
 def _lots(roll: i64) -> i64:

@@ -5,21 +5,19 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from decimal import Decimal
 from functools import partial
 
 from tradepit_client import calls
-from tradepit_client.calls import Call
 from tradepit_client.connection import ClientConnection
 from tradepit_client.dialer import Target
 from tradepit_protocol.errors import Failure
-from tradepit_protocol.values import Book, printable, settings
-from tradepit_tools.load.flow import Flow, FlowMarket
+from tradepit_protocol.values import printable
+from tradepit_tools.load.flow import Flow
+from tradepit_tools.load.markets import learn_markets
 from tradepit_tools.load.timing import FULL, GUEST_ANSWERS, MARKED_ANSWERS, Pacer, Tally, Window
-from tradepit_tools.queries import TIMEOUT_S, ask, ask_listings, connect_once, first_ref
+from tradepit_tools.queries import TIMEOUT_S, ask, connect_once, first_ref
 
 _SPIN_NS = 1_500_000  # Timers move in milliseconds, so the end of a wait is spent polling.
-MAX_MARKETS = 100
 MOVES_PER_SECOND = 20
 FLAT_OUT_LINES_PER_MOVE = 4096  # With fewer, the clients' queued lines would disagree on the price.
 
@@ -43,6 +41,7 @@ class Timing:
     late: int
     rejected: int
     first_reject: str | None
+    out_of_funds: int = 0  # This many of the rejects were for that.
 
 
 class LoadDriver:
@@ -146,6 +145,7 @@ class LoadDriver:
             late=tally.late,
             rejected=tally.rejected,
             first_reject=printable(tally.first_reject.decode(errors="replace")) or None,
+            out_of_funds=tally.out_of_funds,
         )
 
 
@@ -169,7 +169,11 @@ async def run_load(
             connections.append(await connect_once(target, marked=target.account is not None))
         pace = max(plan.rate // MOVES_PER_SECOND, 4) if plan.rate else FLAT_OUT_LINES_PER_MOVE
         flow = Flow(
-            await _markets(connections[0]), seed, clients, first_ref(connections[0]), int(pace)
+            await learn_markets(connections[0], clients),
+            seed,
+            clients,
+            first_ref(connections[0]),
+            int(pace),
         )
         driver = LoadDriver(
             connections, flow, plan, MARKED_ANSWERS if target.account else GUEST_ANSWERS
@@ -190,31 +194,6 @@ async def run_load(
 async def _stop_when(stop: asyncio.Event, driver: LoadDriver) -> None:
     await stop.wait()
     driver.stop()
-
-
-async def _markets(connection: ClientConnection) -> list[FlowMarket]:
-    listings = await ask_listings(connection)
-    trading = [listing for listing in listings.values() if listing.phase != "halted"]
-    if not trading:
-        raise Failure("every instrument is halted; OPEN,symbol opens one")
-    markets = []
-    for listing in trading[:MAX_MARKETS]:
-        instrument = listing.instrument
-        numerator, denominator = (
-            await _going_price(connection, instrument.symbol)
-        ).as_integer_ratio()
-        price = numerator * 10 ** int(instrument.price_decimals) // denominator
-        markets.append(FlowMarket(instrument, price, listing.phase != "open"))
-    return markets
-
-
-async def _going_price(connection: ClientConnection, symbol: str) -> Decimal:
-    """The best bid, the best ask, the last trade or zero: whichever there is first."""
-    book = Book.read((await ask(connection, Call(f"BOOK,1,{symbol}", ("B",))))[-1])
-    if levels := book.bids + book.asks:
-        return levels[0].price
-    stats = await ask(connection, Call(f"STATS,{symbol}", item_kind="STAT"))
-    return Decimal(settings(stats[0]).get("last", 0))
 
 
 async def _cancel_all(connections: list[ClientConnection]) -> None:

@@ -82,6 +82,7 @@ class Tally:
         self.answered: i64 = 0
         self.late: i64 = 0  # It counts the cancels and amends of orders that had ended.
         self.rejected: i64 = 0
+        self.out_of_funds: i64 = 0
         self.first_reject = b""
         self.last_answer_ns: i64 = 0
         self.latency = Durations()
@@ -96,6 +97,8 @@ class Tally:
             self.late += 1
             return
         self.rejected += 1
+        if fields.take(b"insufficient-funds"):
+            self.out_of_funds += 1
         self.first_reject = self.first_reject or block[code_at:end]
 
 

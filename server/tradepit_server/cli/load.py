@@ -1,15 +1,13 @@
 """`tradepit load`: its flags, and its figures as a table or JSON."""
 
 import argparse
-import asyncio
 import json
 import math
-import signal
 from dataclasses import asdict
 
 from tradepit_protocol import build
 from tradepit_server.cli import remote
-from tradepit_server.cli.remote import run_loop
+from tradepit_server.cli.remote import run_loop, seconds, stopping_on_signals
 from tradepit_server.cli.whole_number import whole_number
 from tradepit_tools.load.run import Plan, Timing, run_load
 
@@ -41,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     length.add_argument(
         "--duration",
-        type=_seconds,
+        type=seconds,
         default=DEFAULT_DURATION_S,
         metavar="S",
         help="stop after S seconds (default: %(default)g; inf runs until Ctrl-C)",
@@ -64,19 +62,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 async def _load(args: argparse.Namespace, clients: int, plan: Plan) -> Timing:
-    stop = asyncio.Event()
-    loop = asyncio.get_running_loop()
-
-    def wind_down(number: int, _: object) -> None:
-        signal.signal(number, signal.SIG_DFL)  # A second signal does not wait.
-        loop.call_soon_threadsafe(stop.set)
-
-    before = {how: signal.signal(how, wind_down) for how in (signal.SIGINT, signal.SIGTERM)}
-    try:
+    with stopping_on_signals() as stop:
         return await run_load(remote.target(args), clients, plan, args.seed, stop)
-    finally:
-        for how, handler in before.items():
-            signal.signal(how, handler)
 
 
 def _table(timing: Timing, clients: int) -> list[str]:
@@ -106,15 +93,11 @@ def _notes(timing: Timing, plan: Plan) -> list[str]:
         why = "its lag is most of the latency" if plan.rate else "it used a whole core"
         uncompiled = "" if build.COMPILED else ", and it is not compiled"
         notes.append(f"The generator was the limit, not the server: {why}{uncompiled}.")
+    if timing.out_of_funds:
+        notes.append(
+            f"It ran out of funds {timing.out_of_funds:,} times, so the figures are not of normal "
+            "trading. Raise start under [funds], or DEPOSIT."
+        )
     if timing.first_reject:
         notes.append(f"The first reject: {timing.first_reject.replace(',', ': ', 1)}")
     return ["", *notes] if notes else []
-
-
-def _seconds(text: str) -> float:
-    try:
-        if float(text) > 0:
-            return float(text)
-    except ValueError:
-        pass
-    raise argparse.ArgumentTypeError("give a number of seconds above zero, or inf")

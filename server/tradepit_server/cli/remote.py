@@ -3,8 +3,10 @@
 import argparse
 import asyncio
 import os
+import signal
 import sys
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from tradepit_client.dialer import Address, Target
@@ -41,3 +43,30 @@ def run_loop(main: Coroutine[Any, Any, T]) -> T:
     import uvloop
 
     return uvloop.run(main)
+
+
+@contextmanager
+def stopping_on_signals() -> Iterator[asyncio.Event]:
+    """Ctrl-C or SIGTERM sets the event. A second signal does not wait."""
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+
+    def wind_down(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        loop.call_soon_threadsafe(stop.set)
+
+    before = {how: signal.signal(how, wind_down) for how in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for how, handler in before.items():
+            signal.signal(how, handler)
+
+
+def seconds(text: str) -> float:
+    """The type of --duration."""
+    try:
+        if float(text) > 0:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError("give a number of seconds above zero, or inf")
