@@ -82,9 +82,7 @@ class Dialer:
 
     def follow(self, not_leader: Rejected) -> None:
         """Try the server that the reject names next, if it names one."""
-        with suppress(ValueError):
-            leader = not_leader.text.partition(" ")[0].removeprefix("leader=")
-            self._preferred = Address.read(leader)
+        self._preferred = leader_in(not_leader) or self._preferred
 
     def succeeded(self) -> None:
         """A connection has been of use, so its loss will get the whole of `reconnect_s`."""
@@ -171,6 +169,14 @@ class Dialer:
         elif self.target.account is not None and not self._persist:
             return reason  # To an account, a full server at its first connect is a refused login.
         return ConnectionLost(str(refusal))
+
+
+def leader_in(reject: Rejected) -> Address | None:
+    """The server that a standby points to."""
+    if reject.code == "not-leader":
+        with suppress(ValueError):
+            return Address.read(reject.text.partition(" ")[0].removeprefix("leader="))
+    return None
 
 
 async def open_connection(

@@ -1,5 +1,6 @@
 """SIGHUP, against real processes."""
 
+import os
 import re
 import signal
 import socket
@@ -166,7 +167,10 @@ def test_each_server_of_a_cluster_reloads_and_a_suspension_survives_the_takeover
     after = FRUIT + FIGS + member("boss", "admin") + member("ann") + member("new")
     leader, standby = servers.start(), servers.start()
     boss, stays, gone = log_in(leader, "boss"), log_in(standby, "ann"), log_in(standby, "gone")
-    assert tell(boss, "SUSPEND,ann") == "OK"
+    send = ["send", "--port", standby.port, "--account", "boss", "SUSPEND ann", "HALT,X", "HALT"]
+    done = tradepit(*send, env=os.environ | {"TRADEPIT_SECRET": SECRET}, text=True)
+    assert (done.returncode, done.stdout) == (1, "OK\n")  # it found the leader, and stopped at X
+    assert done.stderr.startswith("tradepit: HALT,X is rejected: unknown-symbol")
     log_in(leader, "gone").ask("buy PEARS 1 9")
     with trading(boss):
         assert "1 added" in reload(standby, after)
