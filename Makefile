@@ -21,7 +21,7 @@ run: install
 	@$(BIN)/tradepit serve $(ARGS)
 
 demo: install
-	@$(BIN)/python examples/demo.py $(ARGS)
+	@$(BIN)/tradepit demo $(ARGS)
 
 test: .venv/.dev .venv/oldest-nats install
 	$(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)

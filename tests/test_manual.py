@@ -47,7 +47,9 @@ def test_shell_commands(script, serve, tmp_path):
             assert serve(*words[2:], cwd=tmp_path).stop() == 0
         else:
             command = command.replace(" --port 9000", "").replace(" 9000", f" {port}")
-            command = re.sub(r"tradepit (replay|load|watch)", rf"\g<0> --port {port}", command)
+            command = re.sub(
+                r"tradepit (replay|load|watch|send|simulate)", rf"\g<0> --port {port}", command
+            )
             alias = f'tradepit() {{ {shlex.join(TRADEPIT)} "$@"; }}; set -o pipefail; '
             subprocess.run(["bash", "-c", alias + command], cwd=tmp_path, check=True)
 

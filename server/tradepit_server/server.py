@@ -46,9 +46,10 @@ class Server:
     async def listen(self, sockets: list[socket.socket], tls: ssl.SSLContext | None = None) -> None:
         await self._listener.listen(sockets, tls)
 
-    def beside(self, work: Coroutine[Any, Any, None]) -> None:
+    def beside(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         """The work goes on until the server ends, and ends the server if it raises."""
         self._tasks.append(self._watched(work))
+        return self._tasks[-1]
 
     async def reload(self, config: Config) -> None:
         """Go over to another config. Raises Failure, with nothing changed, if it does not fit."""

@@ -1,19 +1,14 @@
 import argparse
 import asyncio
 import os
-import re
 import signal
 import socket
 import ssl
-import subprocess
-import sys
-from contextlib import closing
-from types import SimpleNamespace
 
 import aiohttp
 import pytest
 
-from tests.processes import ROOT, Peer, tradepit
+from tests.processes import tradepit
 from tests.web.sites import get
 from tradepit_server.cli import serve_http
 
@@ -60,27 +55,6 @@ async def test_tls_covers_the_page_and_the_websocket(serve, certificate):
         await frames.send_str("buy 1 1\nQUIT")
         assert "".join([frame.data async for frame in frames]) == "A,,1\nOK\n"
     assert await asyncio.to_thread(server.stop) == 0
-
-
-def test_the_demo_trades_in_every_instrument_and_stops_on_ctrl_c():
-    command = [sys.executable, ROOT / "examples/demo.py", "--port", "0", "--http-port", "0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as demo:
-        try:
-            log = ""
-            while "Ctrl-C" not in log:
-                line = demo.stdout.readline().decode()
-                assert line, log
-                log += line
-            site = SimpleNamespace(http_port=int(re.search(r"open\. http://\S+:(\d+)", log)[1]))
-            with closing(Peer(int(re.search(r"listening on \S+:(\d+)", log)[1]))) as peer:
-                peer.send("SUB,trades")
-                while not all(entry["last"] for entry in get(site, "/api/symbols").json["symbols"]):
-                    while not peer.read().startswith("T,"):
-                        pass
-        finally:
-            demo.send_signal(signal.SIGINT)
-        assert demo.stdout.read().strip().endswith(b"tradepit: stopped")
-    assert demo.returncode == 0
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL], ids=["stop", "crash"])

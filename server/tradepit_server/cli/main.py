@@ -13,10 +13,13 @@ from tradepit_protocol.errors import Failure
 # Each is a module here with `add_arguments(parser)` and `run(args)`, imported only if it is used.
 SUBCOMMANDS = {
     "serve": "run an exchange",
+    "demo": "run an exchange with simulated traders, and say what to try",
     "match": "run an order file through the engine, with no server",
     "replay": "send an order file through a server, and print what match would",
     "load": "trade against a server with many simulated clients, and time it",
     "bridge": "let programs that speak FIX trade on a server",
+    "simulate": "keep a server's markets alive with simulated traders",
+    "send": "send commands to a server and print the answers, for scripts and cron",
     "watch": "show a book and its trades in the terminal",
     "accounts": "add accounts to a config, by name or from a roster, and print their secrets",
     "journal": "verify, dump, back up or repair a data folder, or export its trades",
@@ -54,7 +57,7 @@ def _run(words: list[str]) -> int:
     mixed = name in ("accounts", "journal")  # as in `accounts add market.toml --role admin ann`
     args = (parser.parse_intermixed_args if mixed else parser.parse_args)(words[1:])
     args.usage_error = parser.error  # for flags that clash: exit status 2
-    if not build.COMPILED and name in ("serve", "match"):
+    if not build.COMPILED and name in ("serve", "demo", "match"):
         print(f"tradepit: {build.slow_warning()}", file=sys.stderr)
     gc.freeze()  # what is imported stays, so the collector need not look at it again
     _keep_freed_memory()

@@ -65,6 +65,20 @@ def read_roster(path: str, column: str | None) -> Roster:
     return Roster(entries, notes, "--column takes the names from another column" if several else "")
 
 
+def read_keys(path: str) -> dict[str, str]:
+    """The secrets by name, from what `accounts add` printed. No message quotes the file."""
+    keys = {}
+    for number, cells in _rows(_text(path)[0], path):
+        if [*map(_plain, cells[:2])] == ["name", "secret"]:
+            continue
+        if not (account_key(cells[0]) and _cell(cells, 1)) or any(cells[2:]):
+            raise Failure(f"{path} row {number}: write name,secret as `accounts add` prints it")
+        keys[account_key(cells[0])] = cells[1]
+    if not keys:
+        raise Failure(f"{path} has no accounts")
+    return keys
+
+
 def _text(path: str) -> tuple[str, list[str]]:
     data = bytearray()
     try:

@@ -26,6 +26,9 @@ from tradepit_server.server import Server, running
 
 log = logging.getLogger("tradepit")
 
+# What runs beside a listening server, and ends before it does. It gets the port and the page.
+Company = Callable[[Server, int, str], contextlib.AbstractAsyncContextManager[None]]
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -43,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     serve_http.add_arguments(parser)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace, company: Company = lambda *_: contextlib.nullcontext()) -> int:
     if bool(args.tls_cert) != bool(args.tls_key):
         args.usage_error("--tls-cert and --tls-key go together")
     config = load_config(args.config) if args.config else Config()
@@ -60,12 +63,14 @@ def run(args: argparse.Namespace) -> int:
                 "secrets cross the network in the clear; --tls-cert and --tls-key hide them"
             )
         config = fit_to_file_limit(config)
-        run_loop(_serve(args, config, finish_log))
+        run_loop(_serve(args, config, company, finish_log))
         log.info("stopped")
     return 0
 
 
-async def _serve(args: argparse.Namespace, config: Config, finish_log: Callable[[], None]) -> None:
+async def _serve(
+    args: argparse.Namespace, config: Config, company: Company, finish_log: Callable[[], None]
+) -> None:
     serving, stop = asyncio.Event(), asyncio.Event()
     _on_signals(serving, stop, finish_log)
     certificate = Certificate(args.tls_cert, args.tls_key) if args.tls_cert else None
@@ -78,14 +83,15 @@ async def _serve(args: argparse.Namespace, config: Config, finish_log: Callable[
         running(
             serve_journal.choose(args, config, port, clock), config, clock, overrides
         ) as server,
-        serve_http.serving(args, server, tls),
+        serve_http.serving(args, server, tls) as page,
     ):
         gc.freeze()  # what exists by now stays, so the collector need not look at it again
         await server.listen(sockets, tls)
         serving.set()
         _greet(args, server, port)
         server.beside(reloader.run(server))
-        await server.until(stop.wait())
+        async with company(server, port, page):
+            await server.until(stop.wait())
 
 
 def _on_signals(

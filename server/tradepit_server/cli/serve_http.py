@@ -31,22 +31,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 @asynccontextmanager
 async def serving(
     args: argparse.Namespace, server: Server, tls: ssl.SSLContext | None
-) -> AsyncIterator[None]:
+) -> AsyncIterator[str]:
+    """Gives the page's address, which is empty if there is none."""
     sockets = [] if args.no_http else _bind(args.host, args.http_port)
     if not sockets:
-        yield
+        yield ""
         return
     from tradepit_server.web.site import running_site
 
     async with running_site(server, sockets, tls, args.host):
         host = host_to_try(args.host)
-        log.info(
-            "the trading page is at %s://%s:%d/",
-            "https" if tls else "http",
-            f"[{host}]" if ":" in host else host,
-            sockets[0].getsockname()[1],
-        )
-        yield
+        host = f"[{host}]" if ":" in host else host
+        page = f"{'https' if tls else 'http'}://{host}:{sockets[0].getsockname()[1]}/"
+        log.info("the trading page is at %s", page)
+        yield page
 
 
 def _bind(host: str, port: int | None) -> list[socket.socket]:

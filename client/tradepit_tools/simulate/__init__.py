@@ -1,0 +1,1 @@
+"""`tradepit simulate`: seeded traders that react to a market."""
