@@ -16,6 +16,7 @@ from tradepit_server.engine.order import Extras, Order
 from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.stops import Stops
 from tradepit_server.engine.table import OrderTable
+from tradepit_server.engine.trailing import TrailingStop, TrailingStops
 
 BOOK = Book(Instrument())
 OWNERS = [Owner() for _ in range(3)]
@@ -215,3 +216,21 @@ def test_the_auctions_search_agrees_with_trying_every_price(seed):
         while ladder.best is not None:
             ladder.best.change(-ladder.best.quantity, 0)
             ladder.close(ladder.best)
+
+
+@pytest.mark.parametrize("step", [1, -1, 0])
+def test_trailing_stops_stay_shallow_however_their_peaks_arrive(step):
+    tree = TrailingStops()
+    stops = [TrailingStop(n, n, n * step, 10**6) for n in range(2000)]
+    for stop in stops:
+        tree.add(stop)
+    for stop in stops:
+        depth = 0
+        while (stop := stop.parent) is not None:
+            depth += 1
+        assert depth < 40
+    tree.raise_peaks(5000)
+    assert sum(stop.peak == 5000 for stop in stops) < 80  # the others are not even visited
+    assert {stop.true_peak() for stop in stops} == {5000}
+    tree.take(5000 - 10**6, taken := [])
+    assert sorted(taken) == list(range(2000))

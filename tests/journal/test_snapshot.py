@@ -10,7 +10,6 @@ from tradepit_server.engine.engine import RULES_VERSION
 from tradepit_server.engine.ladder import Level
 from tradepit_server.engine.order import Order
 from tradepit_server.engine.owner import Owner, Position
-from tradepit_server.engine.stops import StopGroup
 from tradepit_server.exchange import records, snapshot
 from tradepit_server.exchange.archive import MemoryArchive
 from tradepit_server.exchange.encoding import BadRecord, RecordReader, RecordWriter
@@ -61,7 +60,7 @@ def is_idle(value):
     return isinstance(value, Position) and value.idle()
 
 
-NAMED_BY = {Order: "id", Owner: "id", Side: "buy", Book: "seq", Level: "visible", StopGroup: "peak"}
+NAMED_BY = {Order: "id", Owner: "id", Side: "buy", Book: "seq", Level: "visible"}
 REBUILT = {"next_by_id", "next_by_ref", "ladder", "opposite", "stops", "watched"}
 REBUILT |= {"stop_entry", "expiry_entry"}
 REBUILT |= {
@@ -85,6 +84,12 @@ def state(exchange):
         "books": fields([[book, book.bids, book.asks] for book in engine.books]),
         "owners": fields(owners),
         "orders": fields([owner.orders() for owner in owners]),
+        "peaks": [
+            order.side.stops.peak_price(order)
+            for owner in owners
+            for order in owner.orders()
+            if order.extras is not None and order.extras.stop_entry is not None
+        ],
         "tapes": fields(
             [[each.tape.recent(), each.tape.series] for each in exchange.publisher.channels]
         ),

@@ -209,7 +209,7 @@ class Matcher:
             self._show(order, REMOVED)
         if order.extras is not None:
             order.extras.hidden = 0
-            if order.extras.stop_group is not None and order.side.stops is not None:
+            if order.extras.stop_entry is not None and order.side.stops is not None:
                 order.side.stops.remove(order)
 
     def _end(self, order: Order) -> None:

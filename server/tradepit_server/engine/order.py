@@ -9,12 +9,12 @@ from mypy_extensions import i32, i64, mypyc_attr
 
 from tradepit_protocol.commands import Terms
 from tradepit_server.engine.heap import HeapEntry
+from tradepit_server.engine.trailing import TrailingStop
 
 if TYPE_CHECKING:
     from tradepit_server.engine.book import Side
     from tradepit_server.engine.ladder import Level
     from tradepit_server.engine.owner import Owner, Position
-    from tradepit_server.engine.stops import StopGroup
 
 
 @final
@@ -29,8 +29,7 @@ class Extras:
         self.overlap: i64 = 0  # the smaller quantity of an oco pair on one side of one book
         self.expiry_us: i64 = 0
         self.partner: Order | None = None  # the other half of an oco pair
-        self.stop_group: StopGroup | None = None  # while it waits for its trigger
-        self.stop_entry: HeapEntry | None = None  # in that group
+        self.stop_entry: HeapEntry | TrailingStop | None = None  # while it waits for its trigger
         self.expiry_entry: HeapEntry | None = None
 
 

@@ -160,7 +160,7 @@ def _pack_order(write: RecordWriter, order: Order) -> None:
     side, extras, ahead = order.side, order.extras, order.ahead
     terms = None if extras is None else extras.terms
     flags = order_flags(order.style, side.buy, order.ref, terms, i64(order.connection))
-    if extras is not None and extras.stop_group is not None:
+    if extras is not None and extras.stop_entry is not None:
         flags |= _WAITING
     if order.traded:
         flags |= _TRADED

@@ -170,12 +170,16 @@ class Reporter(Listener):
         if outbox is not None and outbox.plain:
             write_report(outbox.staged, self._report)
             return
+        dropped: Outbox | None = None
         for each in account.outboxes:
-            self._tell_one(each, account, public)
+            if each.dropped:
+                dropped = each
+            else:
+                self._tell_one(each, account, public)
+        if dropped is not None:
+            account.detach(dropped)  # so that the rest of a long command does not pass it
 
     def _tell_one(self, outbox: Outbox, account: Account, public: i64) -> None:
-        if outbox.dropped:
-            return
         wants_more = outbox.detailed or outbox.explained
         if public != _PRIVATE and outbox.hears_trades(public):
             if not wants_more:

@@ -117,6 +117,7 @@ class Scheduler:
         if self._exchange.expiring and session.parser.command.connection != 0:
             self._queue.add(session)  # its cancel-on-disconnect is a change like any other
         else:
+            self._budget.spent += 128 * LINE  # mostly for closing its socket
             self._end(session)
 
     def _after_turn(self, session: Session) -> None:

@@ -31,6 +31,7 @@ from tradepit_server.engine.budget import LINE, VISIT, WorkBudget
 from tradepit_server.marketdata.backlogs import LARGE_BYTES, TOO_MUCH, Backlogs, SharedBytes
 
 _MOST_ROUTES: Final = 8  # whose lines wait together
+_LONG_RUNS_BYTES: Final = 2**16
 _SENT_PER_UNIT: Final = 8  # so many bytes for one subscriber are one unit of work
 _MEASURE_EVERY: Final = 2**20  # units of work
 _HARMLESS_BYTES: Final = 2**16  # nobody is dropped for so little
@@ -58,6 +59,7 @@ class PendingOutput:
         self._routes: Final[list[list[Audience]]] = []  # a route's bit is 1 << its place here
         self._listeners: Final[list[int]] = []  # how many connections are on each
         self._runs: Final[list[Run]] = []
+        self._run_bytes: i64 = 0
         self._run = BytesWriter()  # the one that is still growing
         self._route: list[Audience] | None = None  # of that run
         self._place: i64 = 0
@@ -95,6 +97,7 @@ class PendingOutput:
         self._routes.clear()
         self._listeners.clear()
         self._runs.clear()
+        self._run_bytes = 0
         self._route = None
 
     def flush_to(self, audience: Audience) -> None:
@@ -145,7 +148,9 @@ class PendingOutput:
         place: i64 = 0
         while place < len(self._routes) and self._routes[place] is not route:
             place += 1
-        if place == _MOST_ROUTES:
+        is_new = place == len(self._routes)
+        if is_new and (place == _MOST_ROUTES or self._run_bytes > _LONG_RUNS_BYTES):
+            # With one more route there would be more ways to join all that waits.
             self.flush()
             place = 0
         if place == len(self._routes):
@@ -160,6 +165,7 @@ class PendingOutput:
 
     def _end_run(self) -> None:
         if len(self._run) > 0:
+            self._run_bytes += len(self._run)
             self._runs.append(Run(self._run.getvalue(), 1 << self._place))
             self._run = _emptied(self._run)
 

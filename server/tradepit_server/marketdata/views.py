@@ -43,7 +43,7 @@ def write_open_orders(out: BytesWriter, orders: list[Order]) -> None:
         instrument, buy, extras = order.side.book.instrument, order.side.buy, order.extras
         options = "" if order.style == PLAIN else f",{STYLE_NAMES[order.style]}"
         if extras is not None:
-            waiting = extras.stop_group is not None  # once triggered, it is what it described
+            waiting = extras.stop_entry is not None  # once triggered, it is what it described
             options += options_text(extras.terms, instrument, waiting, extras.expiry_us)
             if extras.partner is not None:
                 options += f",oco-id={extras.partner.id}"
