@@ -37,6 +37,7 @@ def read_time(text: str) -> int:
     return time_us if 0 < time_us <= _LATEST_US else 0
 
 
+@lru_cache(64)
 def time_text(time_us: int) -> str:
     return f"{_second_text(time_us // 10**6)}.{time_us % 10**6:06}Z"
 
