@@ -4,6 +4,7 @@ import re
 from decimal import Decimal
 
 from tradepit_files.base import bad_row
+from tradepit_files.shapes import CURRENCY_SIGNS
 
 _NUMBER = re.compile(r"\+?([\d.,' ]*\d[.,]?)(?:e([+-]?\d{1,2}))?", re.ASCII)
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -26,6 +27,15 @@ class Amounts:
     def decimal_mark(self) -> str | None:
         marks = self._seen or self._implied
         return self._given or (next(iter(marks)) if len(marks) == 1 else None)
+
+    def settled_marks(self) -> tuple[str, str, bool]:
+        """The decimal and thousands marks, each "" if in doubt, and whether they are proven."""
+        mark = self.decimal_mark()
+        if self.beside_clean_rows:
+            return ".", "," if mark == "." else "", True
+        if mark is not None:
+            return mark, _OTHER_MARK[mark], self._given is not None or mark in self._seen
+        return "." if "," not in self._seen and self._is_plain(".") else "", "", False
 
     def learn(self, cell: str, whole: bool) -> None:
         """Take note of a folded cell. `whole` says that its column holds no fractions."""
@@ -83,6 +93,11 @@ class Amounts:
             f"{digits} can be read as {digits.replace(',', '.')} or as {digits[:-4]}{digits[-3:]}; "
             "give the file's decimal mark with --decimal point or --decimal comma"
         )
+
+
+def without_currency(cell: str) -> str:
+    bare = cell.strip(CURRENCY_SIGNS + " ")
+    return bare if bare and len(cell.replace(" ", "")) - len(bare.replace(" ", "")) == 1 else cell
 
 
 def _evident_mark(digits: str) -> str:

@@ -7,7 +7,7 @@ from typing import final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
-from tradepit_files.base import SUMMARY, bad_row, expect_end, read_amount, read_choice
+from tradepit_files.base import SUMMARY, bad_row, expect_end, read_amount, read_choice, read_side
 from tradepit_files.timed import TimedFormat
 from tradepit_protocol.commands import BEST, MARKET, ORDER
 from tradepit_protocol.fields import Fields
@@ -50,7 +50,7 @@ class DepthFormat(TimedFormat):
         price_at = fields.at
         fields.text()
         row.quantity = read_amount(fields, self._instrument.quantity_decimals, "volume")
-        row.buy = read_choice(fields, b"bid", b"ask", "quote_type is BID or ASK")
+        row.buy = read_side(fields, b"bid", b"ask", "quote_type is BID or ASK")
         limit = read_choice(fields, b"limit", b"market", "order_type is LIMIT or MARKET")
         expect_end(fields)
         row.price = self._market_price

@@ -13,7 +13,7 @@ from tradepit_files.base import (
     bad_row,
     expect_end,
     read_amount,
-    read_choice,
+    read_side,
 )
 from tradepit_files.timed import TimedFormat
 from tradepit_protocol.commands import CANCEL_ALL, ORDER
@@ -51,7 +51,7 @@ class FramesFormat(TimedFormat):
             if not is_name(symbol.decode()):
                 raise bad_row(f"a product is {NAME_RULE}")
             product = self.add_instrument(self._instrument_for(symbol.decode().upper()))
-        row.buy = read_choice(fields, b"bid", b"ask", "the side is bid or ask")
+        row.buy = read_side(fields, b"bid", b"ask", "the side is bid or ask")
         row.price = read_amount(fields, product.price_decimals, "price")
         row.quantity = read_amount(fields, product.quantity_decimals, "amount")
         expect_end(fields)

@@ -7,7 +7,8 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64, mypyc_attr, u8
 
-from tradepit_files.base import Format, bad_row, expect_end, read_amount, read_choice
+from tradepit_files.base import Format, bad_row, expect_end, read_amount, read_side
+from tradepit_protocol.errors import Rejected
 from tradepit_protocol.fields import Fields
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import write_int
@@ -56,11 +57,13 @@ class LadderFormat(Format):
         if fields is self.fields and not _is_bare(first, self._name):
             raise bad_row("the id needs normalising")
         command = self.command
-        command.buy = read_choice(fields, b"b", b"s", "the side is B or S")
+        command.buy = read_side(fields, b"b", b"s", "the side is B or S")
         command.price = read_amount(fields, 0, "price")
         command.quantity = read_amount(fields, 0, "quantity")
         if command.price > MAX_PRICE or command.quantity > MAX_QUANTITY:
-            raise bad_row(f"a price goes up to {MAX_PRICE:,} and a quantity to {MAX_QUANTITY:,}")
+            raise Rejected(
+                "too-large", f"a price goes up to {MAX_PRICE:,} and a quantity to {MAX_QUANTITY:,}"
+            )
         expect_end(fields)
         return True
 

@@ -7,6 +7,7 @@ from typing import final
 from mypy_extensions import i64
 
 from tradepit_files.base import Format, bad_row
+from tradepit_protocol.commands import REQUEST
 from tradepit_protocol.errors import UnknownSymbol
 from tradepit_protocol.fields import Fields
 from tradepit_protocol.grammar import read_comma_form
@@ -29,7 +30,7 @@ class NativeFormat(Format):
         self.add_instrument(instrument_for(""))
 
     def read(self) -> bool:
-        if self.try_clean and self.line >= self.heading_lines:
+        if self.line >= self.heading_lines:
             end = read_tidy(self.fields.data, self._next, self.command, self.instruments)
             if end != NOT_TIDY:
                 self.line += 1
@@ -41,6 +42,8 @@ class NativeFormat(Format):
         start = fields.at
         try:
             if read_comma_form(fields, self.command, self.instruments):
+                if self.command.kind == REQUEST:
+                    raise bad_row("a file has no accounts; write C,ALL or C,ALL,symbol")
                 return True
         except UnknownSymbol as unknown:
             self.add_instrument(self._instrument_for(unknown.symbol))

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 from tradepit_files.base import Format, is_comment
 from tradepit_files.native import NativeFormat
-from tradepit_files.settings import FileSettings
+from tradepit_files.settings import MORE_DECIMALS, FileSettings
 from tradepit_files.source import Source
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
 
 if TYPE_CHECKING:
+    from tradepit_files.layout import Layout
     from tradepit_files.normaliser import RowNormaliser
 
 MAX_HEADING_LINES = 1000
@@ -31,11 +32,14 @@ class OrderFile:
         self._sample = b""
         self._blank_lines = 0  # So many lines came before the sample.
         self._normaliser: RowNormaliser | None = None
+        self.notes: list[str] = []  # They tell the user of what was assumed or left out.
+        self.columns: dict[str, str] = {}  # It has the file's name for each column, if it has one.
         rest = source.blocks()
         self._extend_sample(rest)
         if settings.format in (None, "native") and self._is_clean_native():
             self.format_name = "native"
             self.format: Format = NativeFormat(self._normalise_native, self._instrument_for)
+            self.format.finer_advice = MORE_DECIMALS
         else:
             self._recognise(rest)
         self.format.line = self.format.skipped = self._blank_lines
@@ -73,6 +77,7 @@ class OrderFile:
             and start[2:].isdigit()
             and b'"' not in self._sample
             and self._settings.decimal_mark != ","
+            and not self._settings.columns
         )
 
     def _normalise_native(self, row: bytes) -> tuple[bytes, bytes]:
@@ -81,53 +86,41 @@ class OrderFile:
             from tradepit_files.normaliser import RowNormaliser
 
             self._normaliser = RowNormaliser(plain_layout("native"), self._settings)
+            self.format.rewriter = self._normaliser.rewriter
         return self._normaliser.normalise(row)
 
     def _recognise(self, blocks: Iterator[bytes]) -> None:
-        from tradepit_files.layout import explain_unknown, find_layout, plain_layout
+        from tradepit_files.formats import make_format
+        from tradepit_files.layout import plain_layout
         from tradepit_files.normaliser import RowNormaliser
+        from tradepit_files.recognise import explain_unknown
 
         settings = self._settings
-        while True:
-            layout = find_layout(self._sample, settings.format, self._where)
-            if layout is not None and layout.rows:
-                break
-            if self._sample.count(b"\n") > MAX_HEADING_LINES or not self._extend_sample(blocks):
-                break
-        if layout is None and settings.format is None and _has_rows(self._sample):
+        layout = self._find_layout(blocks)
+        if layout is None and settings.format in (None, "table") and _has_rows(self._sample):
             raise Failure(f"{self.source.name} is {explain_unknown(self._sample)}")
         layout = layout or plain_layout(settings.format or "native")
         self._normaliser = normaliser = RowNormaliser(layout, settings)
         normaliser.check_times(self._where)
-        self.format_name = layout.shape.name
-        self.format = self._make_format(normaliser)
+        self.format_name, self.notes = layout.shape.name, layout.notes
+        named = sorted(layout.named_columns().items(), key=lambda pair: pair[1])
+        self.columns = {column: layout.names[place] for column, place in named}
+        self.format = make_format(layout, normaliser, settings, self._instrument_for)
         self.format.heading_lines = self._blank_lines + layout.heading_lines
-        self.format.try_clean = normaliser.clean_rows_are_safe()
 
-    def _make_format(self, normaliser: RowNormaliser) -> Format:
-        from tradepit_files.depth import DepthFormat
-        from tradepit_files.frames import FramesFormat
-        from tradepit_files.ladder import LadderFormat
-        from tradepit_files.words import WordsFormat
+    def _find_layout(self, blocks: Iterator[bytes]) -> Layout | None:
+        """A header may be all that a pipe has brought, and only rows can settle what it means."""
+        from tradepit_files.recognise import Undecided, find_layout
 
-        normalise, timestamps, settings = (
-            normaliser.normalise,
-            normaliser.timestamps,
-            self._settings,
-        )
-        instrument_for = self._instrument_for
-        match self.format_name:
-            case "words":
-                return WordsFormat(normalise, instrument_for(""))
-            case "ladder":
-                return LadderFormat(normalise, instrument_for(""))
-            case "depth":
-                return DepthFormat(
-                    normalise, timestamps.read, instrument_for(""), settings.depth, settings.sweep
+        more = True
+        while True:
+            more = more and self._sample.count(b"\n") <= MAX_HEADING_LINES
+            try:
+                return find_layout(
+                    self._sample, self._settings, self.source.name, self._where, more
                 )
-            case "frames":
-                return FramesFormat(normalise, timestamps.read, timestamps.respell, instrument_for)
-        return NativeFormat(normalise, instrument_for)
+            except Undecided:
+                more = self._extend_sample(blocks)
 
     def _instrument_for(self, symbol: str) -> Instrument:
         return self._settings.instrument(self.format_name, symbol, self._first_symbol)

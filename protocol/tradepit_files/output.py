@@ -6,9 +6,11 @@ from typing import BinaryIO
 
 from librt.strings import BytesWriter
 
+from tradepit_files.bad_rows import BadRows
 from tradepit_files.order_file import OrderFile
 from tradepit_files.progress import ProgressBar
 from tradepit_protocol.errors import Failure
+from tradepit_protocol.terminal import visible
 
 
 class Stopped(Exception):
@@ -19,12 +21,22 @@ class Output:
     def __init__(
         self, orders: OrderFile, results: BinaryIO, trades: BinaryIO | None, strict: bool
     ) -> None:
-        self.bad_rows = 0
+        self.bad_rows = BadRows(orders.source.name, self._say)
         self.strict = strict
         self.bar = ProgressBar(orders)
         self._orders = orders
         self._results = results
         self._trades = trades
+
+    def begin(self, recognised: bool) -> None:
+        """Say how the file is read. Only a person is told of a format that was `recognised`."""
+        orders = self._orders
+        if recognised and sys.stderr.isatty() and not orders.source.is_terminal:
+            renamed = [f"{name} as {c}" for c, name in orders.columns.items() if name.lower() != c]
+            with_names = f", with {', '.join(renamed)}" if renamed else ""
+            self._say(f"tradepit: reading {orders.source.name} as {orders.format_name}{with_names}")
+        for note in orders.notes:
+            self._say(f"tradepit: {orders.source.name}: {note}")
 
     def flush(self) -> None:
         """Write what the format has ready."""
@@ -34,9 +46,9 @@ class Output:
         self.bar.update()
 
     def report_bad_row(self, line: int, text: str) -> None:
-        self.bad_rows += 1
         self.flush()
-        self._say(f"{self._orders.source.name}:{line}: {text}")
+        typed = self._orders.source.is_terminal
+        self.bad_rows.add(line, text, typed or self._orders.format.any_good_row(), typed)
         if self.strict:
             raise Stopped
 
@@ -45,6 +57,10 @@ class Output:
         orders = self._orders
         orders.format.close()
         self.flush()
+        self.bad_rows.close(orders.format.any_good_row())
+        if not self.bad_rows.count and not orders.format.any_good_row():
+            only = ", only headings, # comments or blank lines" if orders.format.skipped else ""
+            self._say(f"tradepit: {orders.source.name} has no orders{only}")
         if orders.guessed_code_page():
             self._say(
                 f"tradepit: {orders.source.name} is not UTF-8, so its ids were read as "
@@ -53,7 +69,7 @@ class Output:
 
     def _say(self, line: str) -> None:
         self.bar.hide()
-        print(line, file=sys.stderr)
+        print(visible(line), file=sys.stderr)
 
     def _write(self, ready: BytesWriter, file: BinaryIO | None) -> None:
         if file is not None and len(ready):

@@ -2,7 +2,7 @@
 
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
 
-# Each format's name, in the order that settles a tie, with a sample row.
+# Each format's name, with a sample row. A table has no rows of one shape.
 SAMPLES = {
     "native": "O,1,S,42,251.36",
     "words": "limit buy 10 99.00",
@@ -10,7 +10,9 @@ SAMPLES = {
     "depth": "0,9:15:00,106.52,100,BID,LIMIT",
     "frames": "2027/01/04 09:30:00.250000,ETH/BTC,ask,0.031,1.5",
 }
-_DECIMALS = {"native": (2, 0), "words": (2, 0), "ladder": (0, 0), "depth": (8, 0), "frames": (8, 8)}
+FORMATS = (*SAMPLES, "table")
+MORE_DECIMALS = "--{}-decimals N allows more"
+_DECIMALS = {"native": (2, 0), "words": (2, 0), "ladder": (0, 0), "depth": (8, 0)}
 
 
 class FileSettings:
@@ -18,6 +20,7 @@ class FileSettings:
 
     def __init__(self) -> None:
         self.format: str | None = None
+        self.columns: list[str] = []  # They take the place of a header's names.
         self.encoding: str | None = None
         self.decimal_mark: str | None = None  # It is "." or ",".
         self.date_order: str | None = None  # It is "dmy", "mdy" or "ymd".
@@ -31,7 +34,7 @@ class FileSettings:
         self, format_name: str, symbol: str = "", first_symbol: str = DEFAULT_SYMBOL
     ) -> Instrument:
         """The instrument in whose decimals a symbol's rows are read. No symbol is "" here."""
-        prices, quantities = _DECIMALS[format_name]
+        prices, quantities = _DECIMALS.get(format_name, (8, 8))
         listed = self.server_instruments.get(symbol)
         if listed is not None and format_name == "native":
             # A native row means what the same line would mean on a socket.

@@ -1,24 +1,11 @@
-"""What each format's rows and headers look like, so that a file can be recognised."""
+"""What each format's rows look like, so that a file can be recognised."""
 
-import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-# What people call each column, in lower case and without spaces or punctuation.
-_NAMES = {
-    "command": "command cmd action type op operation kind event ordertype",
-    "type": "type ordertype kind action command",
-    "id": "id orderid ref reference order orderno",
-    "idx": "idx index id orderid seq no",
-    "time": "time timestamp datetime date ts timeframe",
-    "product": "product symbol instrument pair market ticker",
-    "side": "side buysell bs direction",
-    "bid or ask": "side type ordertype quotetype bidask",
-    "quote_type": "quotetype side bidask direction",
-    "order_type": "ordertype type",
-    "price": "price px limitprice",
-    "quantity": "quantity qty volume vol amount size shares",
-}
+from tradepit_files.vocabulary import AMEND_WORD, BUY_WORD, CANCEL_WORD, SELL_WORD, meaning_of
+
+CURRENCY_SIGNS = "$€£¥₹₩₽₺₿"
 WORD_TYPES = ("limit", "market", "stop", "cancel", "buy", "sell")
 _SIDES = ("b", "s", "buy", "sell")
 _QUOTES = ("bid", "ask", "buy", "sell")
@@ -31,15 +18,6 @@ class Shape(NamedTuple):
     name: str
     columns: tuple[str, ...]
     matches: Callable[[list[str]], bool]  # It takes folded cells, and may pass a bad value.
-    fixed: bool = True  # Every row has the same columns.
-
-    def places(self, header: list[str]) -> list[int | None]:
-        """Where a header puts each of the columns."""
-        names = [re.sub(r"\(.*\)|[\W_]", "", fold(cell)) for cell in header]
-        return [
-            next((names.index(name) for name in _NAMES[column].split() if name in names), None)
-            for column in self.columns
-        ]
 
 
 def fold(cell: str) -> str:
@@ -49,7 +27,7 @@ def fold(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     """Whether the cell looks meant as a number, however badly it is written."""
-    return cell.lstrip("+-.,")[:1].isdigit()
+    return cell.lstrip("+-., " + CURRENCY_SIGNS)[:1].isdigit()
 
 
 def _matches_native(cells: list[str]) -> bool:
@@ -80,19 +58,20 @@ def _matches_frames(cells: list[str]) -> bool:
     return len(cells) >= 5 and cells[2] in _QUOTES and any(map(str.isdigit, cells[0]))
 
 
-SHAPES = {
-    shape.name: shape
-    for shape in (
-        Shape(
-            "native", ("command", "id", "side", "quantity", "price"), _matches_native, fixed=False
-        ),
-        Shape("words", ("type", "side", "quantity", "price"), _matches_words),
-        Shape("ladder", ("id", "side", "price", "quantity"), _matches_ladder),
-        Shape(
-            "depth",
-            ("idx", "time", "price", "quantity", "quote_type", "order_type"),
-            _matches_depth,
-        ),
-        Shape("frames", ("time", "product", "bid or ask", "price", "quantity"), _matches_frames),
-    )
-}
+def _matches_table(cells: list[str]) -> bool:
+    if any(meaning_of(cell) in (CANCEL_WORD, AMEND_WORD) for cell in cells[:3]):
+        return True
+    return meaning_of(cells[0]) in (BUY_WORD, SELL_WORD) and is_number(cells[7])
+
+
+# These can be told by their rows alone. The first of them wins a tie, and ladder takes any id.
+NATIVE = Shape("native", ("type", "id", "side", "quantity", "price"), _matches_native)
+WORDS = Shape("words", ("type", "side", "quantity", "price"), _matches_words)
+DEPTH = Shape("depth", ("id", "time", "price", "quantity", "side", "type"), _matches_depth)
+FRAMES = Shape("frames", ("time", "symbol", "side", "price", "quantity"), _matches_frames)
+LADDER = Shape("ladder", ("id", "side", "price", "quantity"), _matches_ladder)
+FIXED_SHAPES = (NATIVE, WORDS, DEPTH, FRAMES, LADDER)
+
+_NAMING = ("side", "type", "action", "id", "symbol", "date", "time")
+TABLE = Shape("table", (*_NAMING, "quantity", "price", "stop", "tif"), _matches_table)
+SHAPES = {shape.name: shape for shape in (*FIXED_SHAPES, TABLE)}

@@ -27,7 +27,13 @@ _NOT_TEXT = (
     (b"PK\x03\x04", "is a workbook or a zip archive; save it as CSV, or unpack it"),
     (b"\xd0\xcf\x11\xe0", "is a workbook; save it as CSV"),
     (b"\xfd7zX", "is packed with xz; pipe it through xz -dc"),
-    (b"BZh9", "is packed with bzip2; pipe it through bzip2 -dc"),
+    *((b"BZh%d1AY" % n, "is packed with bzip2; pipe it through bzip2 -dc") for n in range(1, 10)),
+    (b"7z\xbc\xaf", "is a 7-Zip archive; unpack it"),
+    (b"Rar!\x1a", "is a RAR archive; unpack it"),
+    (b"PAR1\x15", "is a Parquet file; save it as CSV"),
+    (b"SQLite format", "is an SQLite database; export the orders as CSV"),
+    (b"%PDF-", "is a PDF document; get the orders as CSV"),
+    (_GZIP, "is packed with gzip twice; pipe it through gzip -dc"),
     (b"\x28\xb5\x2f\xfd", "is packed with zstd; pipe it through zstd -dc"),
 )
 
@@ -53,6 +59,8 @@ class Source:
         for magic, advice in _NOT_TEXT:
             if head.startswith(magic):
                 raise Failure(f"{self.name} {advice}")
+        if head[257:262] == b"ustar" and b"\0" in head[:100]:
+            raise Failure(f"{self.name} is a tar archive; unpack it, or pipe it through tar -xO")
         encoding = self._encoding_of(head)
         if encoding != "utf-8":
             chunks = _recode(chunks, encoding)

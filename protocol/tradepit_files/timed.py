@@ -66,6 +66,12 @@ class TimedFormat(Format):
         super().finish()
         self.rows.sort(key=_place_of)
 
+    def any_good_row(self) -> bool:
+        return len(self.rows) > 0
+
+    def time_ns(self) -> i64:
+        return self.rows[self.sent - 1].time_ns if self.sent > 0 else i64(0)
+
     def sorted_progress(self) -> tuple[int, int]:
         return (self.sent, len(self.rows)) if self.ended else (0, 0)
 

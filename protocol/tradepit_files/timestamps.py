@@ -1,6 +1,8 @@
 """Dates and times in the spellings that people and programs use."""
 
 import re
+from collections import Counter
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 from tradepit_files.base import bad_row
@@ -36,12 +38,20 @@ class Timestamps:
         stamp = _STAMP.fullmatch(cell.lower())
         self._learn_date((stamp["date"] or "") if stamp else cell)
 
+    def expect_like(self, times: list[str]) -> None:
+        """Take the style that most of these have, so that an odd first one spoils only itself."""
+        styles: Counter[str] = Counter()
+        for time in times:
+            with suppress(Rejected):
+                styles[self._parse(time)[2]] += 1
+        self._style = styles.most_common(1)[0][0] if styles else None
+
     def read(self, time: bytes) -> int:
         """Nanoseconds since 1970, or with no date since midnight."""
         moment, fraction, style = self._parse(time.decode())
         self._style = self._style or style
         if style != self._style:
-            raise bad_row(f"this time has {style}, and the ones before it have {self._style}")
+            raise bad_row(f"this time has {style}, and the others have {self._style}")
         return (moment - _EPOCH) // _SECOND * 10**9 + int(fraction.ljust(9, "0"))
 
     def respell(self, time: bytes) -> bytes:

@@ -31,7 +31,8 @@ class WordsFormat(Format):
 
     def feed(self, block: bytes) -> None:
         super().feed(block)
-        self.fields = Fields(block.translate(_SPACES_FOR_COMMAS))
+        if not self.rewritten:
+            self.fields = Fields(block.translate(_SPACES_FOR_COMMAS))
 
     def parse(self, fields: Fields) -> bool:
         command = self.command

@@ -5,7 +5,7 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from tradepit_files.base import MATCH, Format
+from tradepit_files.base import MATCH, SUMMARY, Format
 from tradepit_protocol.commands import AMEND, CANCEL, CANCEL_ALL, NO_REF, ORDER, Command
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.engine import Engine
@@ -30,6 +30,12 @@ class FormatListener(Listener):
 
     def cancelled(self, sender: Owner, order: Order) -> None:
         self._format.cancelled(_name(order))
+
+    def amended(self, sender: Owner, order: Order, quantity: i64, price: i64) -> None:
+        self._format.amended(_name(order), quantity, price)
+
+    def dropped(self, order: Order, reason: i64) -> None:
+        self._format.dropped(_name(order))
 
 
 @final
@@ -79,7 +85,7 @@ class Runner:
             engine.cancel_all(self._owner, command.instrument)
         elif command.kind == MATCH:
             engine.match(engine.books[command.instrument])
-        else:
+        elif command.kind == SUMMARY:
             book = engine.books[command.instrument]
             self._format.summarise(command.ref, _top_levels(book, self._format.depth))
 

@@ -11,6 +11,7 @@ HEADERS = {
     "ladder": "id,side,price,quantity",
     "depth": "idx,time,price,volume,quote_type,order_type",
     "frames": "time,product,side,price,amount",
+    "table": "time,order_id,symbol,action,side,quantity,price",
 }
 ROWS = {
     "native": """O,71,S,12500,1251.5
@@ -38,6 +39,14 @@ market,sell,1,0.00""",
 2027/01/24 13:30:00.250000,ETH/USD,bid,3150.25,0.4
 2027/01/24 13:30:05.500000,DOGE/BTC,bid,0.00000033,1200.5
 2027/01/24 13:30:05.500000,DOGE/BTC,ask,0.00000031,8000""",
+    "table": """9:30:00,501,AAPL,new,sell,12500,1190.25
+9:30:01,502,BTC/USD,new,buy,0.5,64000
+9:30:02,503,AAPL,new,sell,40,1190.5
+9:30:03,501,AAPL,amend,sell,11000,1190.75
+9:30:04,504,BTC/USD,new,sell,0.00000125,63999.5
+9:30:05,502,BTC/USD,cancel,buy,0.5,64000
+9:30:06,505,BTC/USD,new,sell,1,63000
+9:30:07,506,AAPL,new,buy,1040,1191""",
 }
 AMOUNT_COLUMNS = {
     "native": (3, 4),
@@ -45,6 +54,7 @@ AMOUNT_COLUMNS = {
     "ladder": (2, 3),
     "depth": (2, 3),
     "frames": (3, 4),
+    "table": (5, 6),
 }
 
 
@@ -54,7 +64,7 @@ def save(name, separator=None, cell=str, amount=str, header=False, end=""):
         for column in AMOUNT_COLUMNS[name]:
             if column < len(row):
                 row[column] = amount(row[column])
-    rows = [HEADERS[name].split(","), *rows] if header else rows
+    rows = [HEADERS[name].split(","), *rows] if header or name == "table" else rows
     separator = separator or (" " if name == "words" else ",")
     return "".join(separator.join(map(cell, row)) + end + "\n" for row in rows)
 
@@ -108,6 +118,12 @@ SAVED_FORMS = {
     "thousands points": lambda name: save(name, ";", amount=grouped(".", ",")),
     "thousands spaces": lambda name: save(name, ";", amount=grouped("\u00a0", ",")),
     "thousands apostrophes": lambda name: save(name, amount=grouped("'", ".")),
+    "currency signs": lambda name: re.sub(
+        r"\b(1[01]\d|125|31\d)\d\.\d+", r"$\g<0>", save(name, ";")
+    ),
+    "currency signs behind": lambda name: re.sub(
+        r"\b(1[01]\d|125|31\d)\d\.\d+", r"\g<0> €", save(name, ";")
+    ),
     "exponents": lambda name: save(name, amount=lambda text: f"{Decimal(text):E}"),
     "gzip": lambda name: gzip.compress(save(name).encode()),
     "gzip in two parts": lambda name: b"".join(

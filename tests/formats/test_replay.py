@@ -23,6 +23,7 @@ def instrument(symbol, prices=2, quantities=0, more=""):
 
 BATCH = 'matching = "batch"\nbatch_interval_ms = 0'
 FRAMES = instrument("ETH/USD", 2, 1, BATCH) + instrument("DOGE/BTC", 8, 8, BATCH)
+TABLE = instrument("AAPL") + instrument("BTC/USD", 1, 8)
 
 
 def random_native(seed, refs):
@@ -44,7 +45,7 @@ def random_native(seed, refs):
 
 @pytest.mark.parametrize("name", ROWS)
 def test_every_format_however_it_was_saved(match, replay, host, name):
-    server = host(FRAMES if name == "frames" else "")
+    server = host({"frames": FRAMES, "table": TABLE}.get(name, ""))
     assert replay(server, everything_at_once(name)) == match(save(name))
 
 
@@ -55,6 +56,26 @@ def test_random_native_files_with_their_messages(match, replay, host, refs, flag
     expected = match(text)
     assert len(expected.out.splitlines()) > 200
     assert replay(server, text, *flags) == expected
+
+
+def test_a_random_table_with_its_messages(match, replay, host):
+    """Ids come again while their orders are open, or just after, and amends leave cells empty."""
+    rng = random.Random(1)
+    rows = ["time,id,symbol,type,action,side,qty,price,stop price,tif"]
+    for second in range(1500):
+        action = rng.choice(["new", "new", "new", "cancel", "amend"])
+        kind = rng.choice(["limit"] * 6 + ["market", "stop"]) if action == "new" else ""
+        gap = [""] * (action != "new")
+        cells = [
+            *(second, f"o{rng.randrange(60)}", rng.choice(["AAPL", "btc/usd", *gap * 9])),
+            *(kind, action, rng.choice(["buy", "sell", *gap * 9])),
+            *(rng.choice([1, 2, 5, *gap]), rng.choice([9, 9.5, 10, 10.5, *gap])),
+            *(10 if kind == "stop" else "", rng.choice(["IOC", "FOK", *["GTC"] * 9])),
+        ]
+        rows.append(",".join(map(str, cells)))
+    expected = match("\n".join(rows))
+    assert len(expected.out.splitlines()) > 200
+    assert replay(host(TABLE), "\n".join(rows)) == expected
 
 
 def test_open_beside_oco_is_sent(match, replay, hosted):

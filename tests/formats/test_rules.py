@@ -25,7 +25,9 @@ def test_quit_ends_the_file(match):
 
 def test_native_takes_more_decimals_on_request(match):
     text = "O,1,S,0.5,0.021873\nO,2,B,1,1\n"
-    assert match(text).errors == ["in:1: quantity must be a multiple of 1"]
+    assert match(text).errors == [
+        "in:1: quantity must be a multiple of 1; --quantity-decimals N allows more"
+    ]
     result = match(text, "--price-decimals", 8, "--quantity-decimals", 8)
     assert result.out == "T,1,S,1,2,0.5,0.021873\n"
 

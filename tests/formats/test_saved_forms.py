@@ -16,7 +16,7 @@ def test_a_saved_form_gives_the_clean_result(match, name, form):
     assert match(SAVED_FORMS[form](name)) == clean
 
 
-@pytest.mark.parametrize("name", ["words", "ladder", "depth", "frames"])
+@pytest.mark.parametrize("name", ["words", "ladder", "depth", "frames", "table"])
 def test_a_header_may_reorder_the_columns_and_add_others(match, name):
     rows = [row.split(",") for row in save(name, ",", header=True).splitlines()]
     text = "".join(",".join(["note", *reversed(row)]) + "\n" for row in rows)
@@ -38,7 +38,7 @@ def test_the_header_that_says_most_settles_the_format(match):
 
 def test_a_missing_column_is_named(match):
     result = match("idx,time,price,volume,order_type\n1,9:00:00,5,7,LIMIT\n")
-    assert "for depth, its header lacks the column quote_type" in result.errors[0]
+    assert "the header has no column for the side" in result.errors[0]
 
 
 def test_files_joined_end_to_end(match):
@@ -116,7 +116,8 @@ def test_other_numbers_settle_the_decimal_mark(match):
 def test_a_late_decimal_comma_does_not_multiply_the_prices_of_a_clean_file(match):
     clean = "O,1,B,1,5\nC,1\n" * 10_000
     result = match(clean + 'O,2,B,1,"0,5"\nO,3,S,1,5.125\nO,4,B,1,MKT\n')
-    assert result.errors == ["in:20002: price must be a multiple of 0.01"]
+    [error] = result.errors
+    assert error.startswith("in:20002: price must be a multiple of 0.01")
     assert "T" not in result.out
 
 

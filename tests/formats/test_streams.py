@@ -17,6 +17,10 @@ from tests.processes import PATIENCE_S, TRADEPIT, tradepit
     [
         (b"O,7,B,1,5\nC,7\n", b"X,7\n"),
         (b"limit buy 1 5\rmarket sell 1\r", b"match 2 1 1 5.00\n"),
+        (
+            b"action,qty,price\nbuy,1,5.125\nsell,1,5\n",
+            b"time,symbol,buy_id,sell_id,price,quantity\n",
+        ),
         (b"id;side;price;qty\na;B;5;1\nb;S;5;1\n", b"trade b,a,5,1\n"),
     ],
 )
@@ -97,6 +101,16 @@ def test_a_long_run_shows_progress_on_a_terminal(serve, subcommand, figure):
     os.close(terminal)
     assert b"MB " + figure in shown
     assert process.returncode == 0
+
+
+def test_a_terminal_is_told_the_format(tmp_path):
+    (tmp_path / "in").write_text("Order ID,side,OrderQty,price\n1,buy,5,1.5\n")
+    screen, terminal = pty.openpty()
+    subprocess.run([*TRADEPIT, "match", "in"], cwd=tmp_path, stdout=DEVNULL, stderr=terminal)
+    shown = os.read(screen, 4096)
+    os.close(screen)
+    os.close(terminal)
+    assert b"reading in as table, with Order ID as id, OrderQty as quantity" in shown
 
 
 def test_a_clean_native_file_imports_nothing_slow(tmp_path):

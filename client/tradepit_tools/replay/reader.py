@@ -81,6 +81,7 @@ class AnswerReader:
         self._trades += 1
         maker_name = self._fill(maker, maker_id, quantity)
         taker_name = self._fill(taker, taker_id, quantity)
+        self._format.trade_time = self.sent.time
         self._format.traded(
             self._trades, maker_buys, maker_name, taker_name, quantity, price, instrument
         )
@@ -102,6 +103,8 @@ class AnswerReader:
                 self._format.cancelled(-order_id)
         elif kind == ord("U"):
             order.quantity = _read_units(fields, order.instrument.quantity_decimals)
+            price = _read_units(fields, order.instrument.price_decimals)
+            self._format.amended(order.name(), order.quantity, price)
         else:
             self._tracker.end(order)
             if kind == ord("X"):
@@ -143,7 +146,7 @@ class AnswerReader:
 def _read_units(fields: Fields, decimals: i64) -> i64:
     digits = fields.decimal()
     try:
-        return to_units(digits, fields.places, decimals, "amount")
+        return 0 if digits == 0 else to_units(digits, fields.places, decimals, "amount")
     except Rejected:
         raise Rejected(
             "not-fresh",

@@ -41,6 +41,7 @@ class SentLine:
         self.line = line  # It is the number of the line in the file.
         self.ref = ref
         self.order = order
+        self.time = b""
         self.error = ""
 
 

@@ -6,7 +6,7 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i64
 
-from tradepit_files.base import MATCH, Format, bad_row
+from tradepit_files.base import MATCH, WAIT, Format, bad_row
 from tradepit_protocol.command_lines import write_amend, write_cancel, write_order
 from tradepit_protocol.commands import (
     AMEND,
@@ -59,7 +59,7 @@ class CommandWriter:
                     return WAITING
                 self._send(format.command)
             except Rejected as rejected:
-                self._begin(b"PING\n", BAD_ROW, self._amended).error = rejected.text
+                self._begin(b"PING\n", BAD_ROW, self._amended).error = format.refuse(rejected)
                 self._amended = None
                 if self._strict:
                     return WAITING
@@ -79,7 +79,7 @@ class CommandWriter:
             linked = command.terms is not None and command.terms.oco != NO_REF
             return linked or command.ref in tracker.by_ref
         if command.kind != CANCEL and command.kind != AMEND:
-            return False
+            return command.kind == WAIT
         if command.by_id or not self._ref_sent:
             return command.ref > tracker.accepted
         return not tracker.ref_accepted
@@ -91,6 +91,8 @@ class CommandWriter:
         return self._tracker.by_ref.get(number)
 
     def _send(self, command: Command) -> None:
+        if command.kind == WAIT:
+            return
         if command.kind == ORDER:
             self._send_order(command)
         elif command.kind == CANCEL or command.kind == AMEND:
@@ -157,5 +159,6 @@ class CommandWriter:
     def _begin(self, start: bytes, kind: i64, order: FileOrder | None) -> SentLine:
         self._out.write(start)
         sent = SentLine(kind, self._format.line, self._format.command.ref, order)
+        sent.time = self._format.time
         self._tracker.push(sent)
         return sent

@@ -9,6 +9,7 @@ from importlib import import_module
 
 from tradepit_protocol import build
 from tradepit_protocol.errors import Failure
+from tradepit_protocol.terminal import visible
 
 # Each is a module here with `add_arguments(parser)` and `run(args)`, imported only if it is used.
 SUBCOMMANDS = {
@@ -32,7 +33,7 @@ def main() -> int:
         status = _run(sys.argv[1:])
         sys.stdout.flush()
     except Failure as failure:
-        print(f"tradepit: {failure}", file=sys.stderr)
+        print("tradepit:", "\n".join(map(visible, str(failure).split("\n"))), file=sys.stderr)
         return 1
     except BrokenPipeError:  # as in `| head`; Python would complain when it flushes at exit
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

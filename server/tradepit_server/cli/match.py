@@ -12,10 +12,11 @@ from typing import BinaryIO
 
 from tradepit_files.order_file import OrderFile
 from tradepit_files.output import Output, Stopped
-from tradepit_files.settings import SAMPLES, FileSettings
+from tradepit_files.settings import FORMATS, FileSettings
 from tradepit_files.source import Source
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.numbers import MAX_DECIMALS
+from tradepit_protocol.terminal import visible
 from tradepit_server.cli.whole_number import whole_number
 from tradepit_server.offline import Runner
 
@@ -24,8 +25,8 @@ _FORMATS_OF_FLAG = {
     "depth": ("depth",),
     "market": ("depth",),
     "trades": ("depth",),
-    "price_decimals": ("native", "depth", "frames"),
-    "quantity_decimals": ("native", "depth", "frames"),
+    "price_decimals": ("native", "depth", "frames", "table"),
+    "quantity_decimals": ("native", "depth", "frames", "table"),
 }
 
 
@@ -45,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
         with open_output(args, orders) as output:
             for _ in orders.feed():
                 _run_all(runner, orders, output)
-    return 1 if output.bad_rows else 0
+    return 1 if output.bad_rows.count else 0
 
 
 def _run_all(runner: Runner, orders: OrderFile, output: Output) -> None:
@@ -54,19 +55,20 @@ def _run_all(runner: Runner, orders: OrderFile, output: Output) -> None:
         try:
             more = runner.run()
         except Rejected as rejected:
-            output.report_bad_row(orders.format.line, rejected.text)
+            output.report_bad_row(orders.format.line, orders.format.refuse(rejected))
         output.flush()
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--output", metavar="FILE", help="write here, not to standard output")
-    add("--format", choices=SAMPLES, help="(default: recognised from the content)")
+    add("--format", choices=FORMATS, help="(default: recognised from the content)")
     add("--strict", action="store_true", help="stop at the first bad row")
     decimals = whole_number(0, MAX_DECIMALS)
-    add("--price-decimals", type=decimals, metavar="N", help="(native: 2; depth and frames: 8)")
-    add("--quantity-decimals", type=decimals, metavar="N", help="(native and depth: 0; frames: 8)")
+    add("--price-decimals", type=decimals, metavar="N", help="(native: 2; others: 8)")
+    add("--quantity-decimals", type=decimals, metavar="N", help="(native and depth: 0; others: 8)")
     add = parser.add_argument_group("for a file that can be read two ways").add_argument
+    add("--columns", type=_columns, metavar="NAMES", help="each column, as in id,side,-,qty,price")
     add("--decimal", choices=("point", "comma"), help="the decimal mark")
     add("--dates", choices=("dmy", "mdy", "ymd"), help="the order of day, month and year")
     add("--encoding", type=_encoding, metavar="NAME", help="the code page, such as cp1251")
@@ -81,6 +83,7 @@ def add_file_arguments(parser: argparse.ArgumentParser) -> None:
 def read_settings(args: argparse.Namespace) -> FileSettings:
     settings = FileSettings()
     settings.format = args.format
+    settings.columns = args.columns or []
     settings.encoding = args.encoding
     settings.decimal_mark = {"point": ".", "comma": ","}.get(args.decimal)
     settings.date_order = args.dates
@@ -92,7 +95,7 @@ def read_settings(args: argparse.Namespace) -> FileSettings:
 
 
 def input_name(args: argparse.Namespace) -> str:
-    return "<stdin>" if args.file == "-" else str(args.file)
+    return "<stdin>" if args.file == "-" else visible(args.file)
 
 
 def open_input(args: argparse.Namespace) -> FileIO:
@@ -128,6 +131,7 @@ def open_output(args: argparse.Namespace, orders: OrderFile) -> Iterator[Output]
         output = Output(orders, results, trades, args.strict)
         stack.callback(output.bar.hide)
         with suppress(Stopped):
+            output.begin(recognised=args.format is None)
             yield output
             output.close()
 
@@ -146,6 +150,15 @@ def _same_file(one: int | str, other: int | str) -> bool:
     except OSError:  # One of them is still to be made.
         paths = [os.path.realpath(path) for path in (one, other) if isinstance(path, str)]
         return len(paths) == 2 and paths[0] == paths[1]
+
+
+def _columns(text: str) -> list[str]:
+    from tradepit_files.columns import read_flag  # A clean native file has no need of it.
+
+    try:
+        return read_flag(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _encoding(name: str) -> str:

@@ -89,7 +89,7 @@ async def _replay(
     orders = OrderFile(Source(file, name, settings.encoding), settings)
     with match.open_output(args, orders) as output:
         await Replay(connection, orders, output, unnamed).run()
-    return 1 if output.bad_rows else 0
+    return 1 if output.bad_rows.count else 0
 
 
 def _survey(
