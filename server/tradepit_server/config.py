@@ -1,7 +1,6 @@
 """The config file: instruments, accounts and every limit."""
 
 import re
-import tomllib
 from decimal import Decimal
 from typing import Annotated, Literal
 
@@ -12,6 +11,8 @@ from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.instruments import Instrument, Instruments
 from tradepit_protocol.names import ACCOUNT_NAME_RULE, account_key
 from tradepit_protocol.numbers import MAX_DECIMALS, UNITS_LIMIT
+from tradepit_protocol.terminal import visible
+from tradepit_server.config_text import decode_config, read_toml
 from tradepit_server.secret import is_hash
 
 MAX_CONFIG_BYTES = 16 * 2**20
@@ -102,21 +103,18 @@ def load_config(path: str) -> Config:
             data = file.read(MAX_CONFIG_BYTES + 1)
         if len(data) > MAX_CONFIG_BYTES:
             raise Failure(f"a config holds at most {MAX_CONFIG_BYTES} bytes")
-        utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return read_config(data.decode("utf-16" if utf16 else "utf-8-sig"))
+        return read_config(decode_config(data))
     except OSError as error:
-        raise Failure(f"cannot read {path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise Failure(f"{path}: save it as UTF-8") from None
+        raise Failure(f"cannot read {visible(path)}: {error.strerror}") from None
     except Failure as failure:
-        raise Failure(f"{path}: {failure}") from None
+        raise Failure(f"{visible(path)}: {failure}") from None
 
 
 def read_config(text: str) -> Config:
     try:
-        config = msgspec.convert(tomllib.loads(text), Config)
+        config = msgspec.convert(read_toml(text), Config)
     except (ValueError, RecursionError, msgspec.ValidationError) as error:
-        raise Failure(_in_toml_words(str(error))) from None
+        raise Failure(visible(_in_toml_words(str(error)))) from None
     if len(config.instruments()) > config.limits.max_instruments:
         raise Failure("it has more instruments than max_instruments under [limits]")
     if len(config.account) > config.limits.max_accounts:

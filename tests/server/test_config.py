@@ -39,6 +39,13 @@ FIGS = '[[instrument]]\nsymbol = "FIGS"\n'
         (limits(max_listing=10**30), "limits: max_listing: "),
         (FRUIT + limits(max_instruments=2), "more instruments than max_instruments"),
         (account("a") + account("b") + limits(max_accounts=1), "more accounts than max_accounts"),
+        ("[[instrument]]\nsymbol = \u201cA\u201d", "line 2 has a curly quote (U+201C)"),
+        ('[[instrument]]\r\nsymbol = "A\u201d\r\n', "line 2 has a curly quote (U+201D)"),
+        ('[[instrument]]\nsymbol = "A\u201d', "line 2 has a curly quote (U+201D)"),
+        ("[limits]\nmax_listing =\u00a05", "line 2 has a no-break space (U+00A0); type a plain"),
+        ("[limits]\nmax_listing = \u22125", "a minus sign (U+2212); type - in its place"),
+        ("[limits]\n\u200bmax_listing = 5", "a zero width space (U+200B); take it out"),
+        ('"\\u001b[2J\\n" = 1', "unknown key `\\x1b[2J\\n`"),
         ("a = " + "[" * 5000, "recursion"),
     ],
     ids=lambda value: value[-20:],
@@ -57,10 +64,21 @@ def test_a_config_reads_the_same_however_it_was_saved(tmp_path, encoding, newlin
 
 
 def test_a_file_that_cannot_be_a_config_is_named(tmp_path):
-    for data, message in [(b"# \xe9", "save it as UTF-8"), (b" " * (2**24 + 1), "at most")]:
+    for data, message in [
+        (b"\n# \xe9", "line 2 .* save it as UTF-8"),
+        (FIGS.encode("utf-16-le"), "UTF-16 with no byte-order mark"),
+        (FIGS.encode("utf-16-be"), "UTF-16 with no byte-order mark"),
+        (FIGS.encode("utf-32"), "UTF-32"),
+        (b" " * (2**24 + 1), "at most"),
+    ]:
         (tmp_path / "c").write_bytes(data)
         with pytest.raises(Failure, match=f"/c: .*{message}"):
             load_config(str(tmp_path / "c"))
+
+
+def test_an_escape_code_in_the_name_is_spelt_out():
+    with pytest.raises(Failure, match=re.escape("cannot read no\\x1b[2J: ")):
+        load_config("no\x1b[2J")
 
 
 def test_a_decimal_limit_is_read_as_written():
