@@ -2,10 +2,15 @@
 
 import random
 
+_HEADERS = {
+    "depth": "idx,time,price,volume,quote_type,order_type\n",
+    "table": "time,order_id,symbol,action,side,quantity,price\n",
+}
+
 
 def text(name, rows):
     dice = random.Random(1)
-    header = "idx,time,price,volume,quote_type,order_type\n" if name == "depth" else ""
+    header = _HEADERS.get(name, "")
     lines, mid = [], 10_000
     for n in range(1, rows + 1):
         mid += dice.choice((-1, 1)) * (n % 50 == 0)
@@ -35,8 +40,16 @@ def _frames(n, buy, cents, quantity):
     return f"{time},{product},{'bid' if buy else 'ask'},{cents / 1e5:.5f},{quantity / 100}\n"
 
 
+def _table(n, buy, cents, quantity):
+    """Each order is cancelled a thousand rows later, so the number of open ones stays level."""
+    if n % 2 == 0:
+        return f"{_time(n // 500)},A{n - 1001},,cancel,,,\n"
+    symbol, side = ("AAPL", "MSFT", "NVDA")[n % 3], "buy" if buy else "sell"
+    return f"{_time(n // 500)},A{n},{symbol},new,{side},{quantity},{cents / 100}\n"
+
+
 def _time(seconds):
     return f"{10 + seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
-FORMATS = {"words": _words, "ladder": _ladder, "depth": _depth, "frames": _frames}
+FORMATS = {"words": _words, "ladder": _ladder, "depth": _depth, "frames": _frames, "table": _table}
