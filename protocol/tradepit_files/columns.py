@@ -77,7 +77,8 @@ class Header:
         named = {place: column for column, place in self.places.items()}
         named |= {place: "?" for places in self.clashes.values() for place in places}
         named |= dict.fromkeys(self.unknown(), "?")
-        return "--columns " + ",".join(named.get(place, "-") for place in range(len(self.names)))
+        value = ",".join(named.get(place, "-") for place in range(len(self.names)))
+        return f"--columns={value}" if value.startswith("-") else f"--columns {value}"
 
 
 def column_of(name: str) -> tuple[str, int] | None:

@@ -15,6 +15,7 @@ from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
 
 if TYPE_CHECKING:
     from tradepit_files.layout import Layout
+    from tradepit_files.memory import MemoryCap
     from tradepit_files.normaliser import RowNormaliser
 
 MAX_HEADING_LINES = 1000
@@ -34,6 +35,7 @@ class OrderFile:
         self._normaliser: RowNormaliser | None = None
         self.notes: list[str] = []  # They tell the user of what was assumed or left out.
         self.columns: dict[str, str] = {}  # It has the file's name for each column, if it has one.
+        self._memory: MemoryCap | None = None
         rest = source.blocks()
         self._extend_sample(rest)
         if settings.format in (None, "native") and self._is_clean_native():
@@ -48,12 +50,17 @@ class OrderFile:
     def feed(self) -> Iterator[None]:
         """Feed the format, pausing each time that it has more to be read."""
         for block in self._blocks:
+            self.check_memory()
             self.format.feed(block)
             yield
             if self.format.ended:
                 return
         self.format.finish()
         yield
+
+    def check_memory(self) -> None:
+        if self._memory is not None:
+            self._memory.check(self.format.sorted_progress()[1])
 
     def guessed_code_page(self) -> bool:
         """Whether the output may show a guess at what some bytes stand for."""
@@ -92,6 +99,7 @@ class OrderFile:
     def _recognise(self, blocks: Iterator[bytes]) -> None:
         from tradepit_files.formats import make_format
         from tradepit_files.layout import plain_layout
+        from tradepit_files.memory import MemoryCap
         from tradepit_files.normaliser import RowNormaliser
         from tradepit_files.recognise import explain_unknown
 
@@ -107,6 +115,8 @@ class OrderFile:
         self.columns = {column: layout.names[place] for column, place in named}
         self.format = make_format(layout, normaliser, settings, self._instrument_for)
         self.format.heading_lines = self._blank_lines + layout.heading_lines
+        if self.format_name in ("depth", "frames"):
+            self._memory = MemoryCap()
 
     def _find_layout(self, blocks: Iterator[bytes]) -> Layout | None:
         """A header may be all that a pipe has brought, and only rows can settle what it means."""

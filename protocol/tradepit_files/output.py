@@ -76,6 +76,7 @@ class Output:
             if file.isatty():
                 self.bar.hide()
             _write_all(memoryview(ready.getvalue()), file)
+            self._orders.check_memory()
         ready.truncate(0)
 
 

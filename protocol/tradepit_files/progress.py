@@ -30,7 +30,7 @@ class ProgressBar:
         progress = self._progress = self._progress or _make_progress(source.name)
         task = progress.task_ids[0]
         done, rows = self._orders.format.sorted_progress()
-        if rows:
+        if rows and self._orders.format.ended:
             progress.update(task, completed=done, total=rows, figure=f"{done:,} rows")
         else:
             done = source.read_bytes

@@ -12,6 +12,7 @@ from tradepit_protocol.errors import Failure
 from tradepit_protocol.fields import Fields, is_digit
 
 MAX_ROWS: Final = 5_000_000
+MEMORY_NEEDED: Final = "this format is sorted in memory, at 200 to 550 MB for a million rows"
 _SECOND_NS: Final = 1_000_000_000
 
 
@@ -53,7 +54,7 @@ class TimedFormat(Format):
             return self.read_sorted()
         while self.read_row():
             if len(self.rows) >= MAX_ROWS:
-                raise Failure(f"this format is sorted in memory, up to {MAX_ROWS:,} rows; split it")
+                raise Failure(f"{MEMORY_NEEDED}, and up to {MAX_ROWS:,} rows; split the file")
             self.row.line = self.line
             self.rows.append(self.row)
             self.row = Row(0)
@@ -73,7 +74,7 @@ class TimedFormat(Format):
         return self.rows[self.sent - 1].time_ns if self.sent > 0 else i64(0)
 
     def sorted_progress(self) -> tuple[int, int]:
-        return (self.sent, len(self.rows)) if self.ended else (0, 0)
+        return self.sent, len(self.rows)
 
     def send_next(self) -> None:
         """Make the next row the command. Its ref is its index in `rows`."""

@@ -69,6 +69,21 @@ def test_a_line_without_end_is_refused():
     assert b"a line of over 64 MiB" in result.stderr
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap is read on Linux only")
+def test_a_cap_on_memory_is_one_line(tmp_path):
+    (tmp_path / "in").write_text("1,9:00:00,5,1,BID,LIMIT\n" * 500_000)
+    script = (
+        "import resource, sys, tradepit_files.recognise, tradepit_server.cli.match; "
+        "from tradepit_server.cli.main import main; "
+        "cap = int(open('/proc/self/statm').read().split()[0]) * resource.getpagesize() + 24e6; "
+        "resource.setrlimit(resource.RLIMIT_AS, (int(cap), int(cap))); sys.exit(main())"
+    )
+    command = [sys.executable, "-c", script, "match", tmp_path / "in"]
+    result = subprocess.run(command, capture_output=True)
+    assert result.returncode == 1
+    assert result.stderr.endswith(b"MB for a million rows, so split the file or allow more\n")
+
+
 def test_a_missing_file_is_one_line():
     result = tradepit("match", "no-such-file")
     assert result.returncode == 1
