@@ -4,6 +4,7 @@ import re
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -23,8 +24,16 @@ def blocks(language, wanted):
     return params
 
 
+def config_before(transcript):
+    """A transcript runs on the config in the block before it, if that is one."""
+    page = next(text for text in map(Path.read_text, PAGES) if transcript in text)
+    before = page.partition(transcript)[0].split("```")[-3:][0]
+    return before.removeprefix("toml") if before.startswith("toml\n") else ""
+
+
 @pytest.mark.parametrize("transcript", blocks("", lambda text: text.startswith("> ")))
-def test_a_transcript(transcript, hosted):
+def test_a_transcript(transcript, host):
+    hosted = host(config_before(transcript))
     lines = [re.sub(r"\s{3,}.*", "", line) for line in transcript.splitlines()]
     answers = hosted.connect().ask(*(line[2:] for line in lines if line[0] == ">"))
     expected = [line[2:] for line in lines if line[0] == "<"]

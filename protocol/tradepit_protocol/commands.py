@@ -86,7 +86,7 @@ class Command:
         """Put an amend's amounts in the units of its order's instrument."""
         decimals = instrument.quantity_decimals
         self.quantity = to_units(self.quantity, self.quantity_places, decimals, "quantity")
-        if self.price > MARKET:
+        if self.price != MARKET and self.price != BEST:
             self.price = to_units(self.price, self.price_places, instrument.price_decimals, "price")
         if self.expected != 0:
             self.expected = to_units(self.expected, self.expected_places, decimals, "open")
@@ -102,6 +102,14 @@ class Command:
 
 def price_word(price: i64) -> str:
     return "MKT" if price == MARKET else "BEST"
+
+
+def has_trigger(terms: Terms | None) -> bool:
+    return terms is not None and (terms.stop != 0 or terms.trail != 0)
+
+
+def may_rest(price: i64, style: i64) -> bool:
+    return style != IOC and style != FOK and (price != MARKET or style == OPG)
 
 
 def clash(first: str, second: str) -> Rejected:

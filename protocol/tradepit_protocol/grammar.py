@@ -7,6 +7,7 @@ from mypy_extensions import i64
 
 from tradepit_protocol.commands import (
     AMEND,
+    AMEND_STOP,
     ANY_INSTRUMENT,
     BEST,
     CANCEL,
@@ -18,10 +19,11 @@ from tradepit_protocol.commands import (
     REQUEST,
     Command,
     Terms,
+    clash,
 )
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.fields import Fields, is_digit, is_letter
-from tradepit_protocol.instruments import Instrument, Instruments
+from tradepit_protocol.instruments import Instrument, Instruments, is_name
 from tradepit_protocol.numbers import MALFORMED, MAX_REF, bad_amount, quantity_text, to_units
 from tradepit_protocol.options import read_digits, read_options, read_style
 
@@ -106,14 +108,22 @@ def _read_up_to_price(
     if command.terms is not None:
         command.terms = None
     command.buy = _read_side(fields)
-    if is_letter(fields.peek()):
-        instrument = _read_symbol(fields, instruments, priced)
-    else:
-        instrument = instruments.listed[0]
-    command.instrument = instrument.index
+    instrument = instruments.listed[0]
     digits = fields.decimal()
+    if digits == MALFORMED and (is_letter(fields.peek()) or _is_at_symbol(fields)):
+        instrument = _read_symbol(fields, instruments, priced)
+        digits = fields.decimal()
+    command.instrument = instrument.index
     command.quantity = to_units(digits, fields.places, instrument.quantity_decimals, "quantity")
     return instrument
+
+
+def _is_at_symbol(fields: Fields) -> bool:
+    """One that begins with a digit is told from a number only by the whole field."""
+    start = fields.at
+    text = fields.text()
+    fields.seek(start)
+    return is_name(text.decode("latin-1"))
 
 
 def _read_side(fields: Fields) -> bool:
@@ -158,8 +168,10 @@ def _read_price(fields: Fields, instrument: Instrument) -> i64:
 def _skip_ignored_price(fields: Fields) -> str:
     """Returns it if it is a number other than zero."""
     start = fields.at
-    if read_style(fields) == PLAIN and b"=" not in (text := fields.text()):
-        return _if_nonzero(text)
+    if read_style(fields) == PLAIN and not fields.take(b"hidden"):
+        text = fields.text()
+        if b"=" not in text:
+            return _if_nonzero(text)
     fields.seek(start)
     return ""
 
@@ -193,7 +205,7 @@ def _read_cancel_all(fields: Fields, command: Command, instruments: Instruments)
 def _read_cancel_in_words(fields: Fields, command: Command, instruments: Instruments) -> None:
     """`cancel [none] 2 [0.00]`"""
     start = fields.at
-    if fields.take(b"all") and not is_digit(fields.peek()):
+    if fields.take(b"all") and (not is_digit(fields.peek()) or _is_at_symbol(fields)):
         _read_cancel_all(fields, command, instruments)
         return
     fields.seek(start)
@@ -237,16 +249,48 @@ def _read_new_amounts(fields: Fields, command: Command) -> None:
     command.kind = AMEND
     command.quantity = read_digits(fields, "quantity")
     command.quantity_places = fields.places
-    if is_letter(fields.peek()) and (fields.take(b"mkt") or fields.take(b"best")):
-        raise Rejected("bad-price", "an amend needs a number as its price")
-    command.price = read_digits(fields, "price")
-    command.price_places = fields.places
+    if is_letter(fields.peek()) and fields.take(b"mkt"):
+        command.price = MARKET
+    elif is_letter(fields.peek()) and fields.take(b"best"):
+        command.price = BEST
+    else:
+        command.price = read_digits(fields, "price")
+        command.price_places = fields.places
     command.expected = 0
-    if fields.take_key(b"open"):
-        command.expected = read_digits(fields, "open")
-        command.expected_places = fields.places
-    if not _at_end(fields):
-        raise Rejected("bad-option", "an amend takes only open=Q; the order keeps its options")
+    command.terms = None
+    known = _read_amend_options(fields, command)
+    if command.kind == AMEND and (command.price == MARKET or command.price == BEST):
+        raise Rejected("bad-price", "an amend needs a number as its price, or stop= or trail=")
+    if not known:
+        raise Rejected(
+            "bad-option", "an amend takes only open= stop= and trail=; the order keeps the rest"
+        )
+
+
+def _read_amend_options(fields: Fields, command: Command) -> bool:
+    """False if another follows."""
+    while True:
+        if command.expected == 0 and fields.take_key(b"open"):
+            command.expected = read_digits(fields, "open")
+            command.expected_places = fields.places
+        elif fields.take_key(b"stop"):
+            _read_trigger(fields, command, "stop")
+        elif fields.take_key(b"trail"):
+            _read_trigger(fields, command, "trail")
+        else:
+            return _at_end(fields)
+
+
+def _read_trigger(fields: Fields, command: Command, key: str) -> None:
+    if command.terms is not None:
+        raise clash("stop" if command.terms.stop != 0 else "trail", key)
+    command.kind = AMEND_STOP
+    command.terms = terms = Terms()
+    if key == "stop":
+        terms.stop = read_digits(fields, key)
+    else:
+        terms.trail = read_digits(fields, key)
+    command.trigger_places = fields.places
 
 
 def _read_target(fields: Fields, command: Command) -> bool:

@@ -9,7 +9,7 @@ from tradepit_protocol.errors import Rejected, UnknownSymbol
 from tradepit_protocol.numbers import MAX_DECIMALS, MONEY_DECIMALS, RATE_DECIMALS
 
 DEFAULT_SYMBOL: Final = "APPLES"
-NAME_RULE: Final = "a letter and then up to 31 letters or digits or /._-"
+NAME_RULE: Final = "a letter or digit and then up to 31 of those or /._- but not a number"
 MAX_BATCH_INTERVAL_MS: Final = 86_400_000
 RECENT_SLOTS: Final = 1024
 
@@ -23,13 +23,25 @@ _SUB_WORDS: Final = ("TRADES", "BOOK", "ORDERS", "TIME", "EVERY")
 
 
 def is_name(text: str) -> bool:
-    """The rule for symbols and for the names of accounts."""
+    """The rule for symbols. One stands where a quantity could, so it must not read as a number."""
+    return is_asset_name(text) and (text[0].isalpha() or not _is_number(text))
+
+
+def is_asset_name(text: str) -> bool:
     return (
         len(text) <= 32
         and text.isascii()
-        and text[:1].isalpha()
+        and text[:1].isalnum()
         and all(c.isalnum() or c in "/._-" for c in text)
     )
+
+
+def _is_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
 
 
 @final

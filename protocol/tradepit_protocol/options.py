@@ -11,6 +11,7 @@ from tradepit_protocol.commands import (
     FOK,
     IOC,
     NO_REF,
+    OPG,
     PLAIN,
     POST,
     STP_NAMES,
@@ -28,6 +29,7 @@ from tradepit_protocol.numbers import (
     money_text,
     price_text,
     quantity_text,
+    read_money,
     to_units,
 )
 
@@ -66,7 +68,9 @@ def read_style(fields: Fields) -> i64:
         return IOC
     if fields.take(b"fok"):
         return FOK
-    return POST if fields.take(b"post") else PLAIN
+    if fields.take(b"post"):
+        return POST
+    return OPG if fields.take(b"opg") else PLAIN
 
 
 def _read_term(fields: Fields, terms: Terms, instrument: Instrument) -> None:
@@ -86,13 +90,22 @@ def _read_term(fields: Fields, terms: Terms, instrument: Instrument) -> None:
         terms.oco = fields.integer()
         if terms.oco < 0:
             raise Rejected("bad-option", "oco takes the number of one of your open orders")
+    elif fields.take(b"hidden"):
+        if terms.hidden:
+            raise clash("HIDDEN", "HIDDEN")
+        terms.hidden = True
+    elif fields.take_key(b"spend"):
+        if terms.spend != 0:
+            raise clash("spend", "spend")
+        terms.spend = read_money(fields.text().decode("latin-1"), "spend")
     elif is_digit(fields.peek()):
         raise Rejected(
             "bad-option", "a number follows the price; write decimals with a point, as in 251.5"
         )
     else:
         raise Rejected(
-            "bad-option", "the options are IOC FOK POST stop= trail= show= expire= stp= oco="
+            "bad-option",
+            "the options are IOC FOK POST OPG HIDDEN stop= trail= show= spend= expire= stp= oco=",
         )
 
 
@@ -130,6 +143,12 @@ def _read_expiry(value: str, terms: Terms) -> None:
         )
 
 
+def trigger_text(terms: Terms, instrument: Instrument) -> str:
+    decimals = instrument.price_decimals
+    stop = f",stop={price_text(terms.stop, decimals)}" if terms.stop != 0 else ""
+    return f"{stop},trail={price_text(terms.trail, decimals)}" if terms.trail != 0 else stop
+
+
 def options_text(
     terms: Terms,
     instrument: Instrument,
@@ -142,11 +161,7 @@ def options_text(
     An open order knows whether it is still `waiting` for its trigger, and its `expiry_us`.
     DETAIL has only keys with values, and so its own spelling of `hidden`.
     """
-    text = ""
-    if waiting and terms.stop != 0:
-        text += f",stop={price_text(terms.stop, instrument.price_decimals)}"
-    if waiting and terms.trail != 0:
-        text += f",trail={price_text(terms.trail, instrument.price_decimals)}"
+    text = trigger_text(terms, instrument) if waiting else ""
     if terms.show != 0:
         text += f",show={quantity_text(terms.show, instrument.quantity_decimals)}"
     if terms.hidden:

@@ -8,7 +8,7 @@ from mypy_extensions import i16, i64, u8
 
 from tradepit_protocol.commands import MARKET, NO_REF, PLAIN, STYLE_NAMES, price_word
 from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.numbers import write_int, write_price, write_quantity
+from tradepit_protocol.numbers import money_text, write_int, write_price, write_quantity
 
 # Why an order was dropped. A batch's digest counts these values, so they never change.
 UNFILLED: Final = 0
@@ -90,6 +90,20 @@ def write_amended(
     _begin(out, ord("U"))
     write_int(out, order_id)
     write_amounts(out, quantity, price, instrument)
+    end_line(out)
+
+
+def write_stop_amended(
+    out: BytesWriter, order_id: i64, quantity: i64, price: i64, trigger: str, instrument: Instrument
+) -> None:
+    """Released clients read a number as the price, so MKT and BEST are given as 0."""
+    _begin(out, ord("U"))
+    write_int(out, order_id)
+    comma(out)
+    write_quantity(out, quantity, instrument.quantity_decimals)
+    comma(out)
+    write_price(out, max(price, i64(0)), instrument.price_decimals if price > MARKET else i64(0))
+    out.write(trigger.encode())
     end_line(out)
 
 
@@ -186,13 +200,16 @@ class OrderReport:
         self.price: i64 = 0
         self.ref: i64 = NO_REF
         self.style: i64 = PLAIN
-        self.options: str | None = None  # the rare ones, each behind its comma
+        self.options: str | None = None  # the rare ones, each behind its comma; or a new trigger
         self.limit: i64 = 0  # the price that a BEST order takes
         self.reason: i64 = 0
         self.trade_id: i64 = 0
         self.taker_id: i64 = 0
         self.part: i64 = MAKER
         self.left: i64 = 0  # what is still open of the reader's order after the trade
+        self.funded = False  # if so, the trade paid these fees, in millionths of its value
+        self.maker_fee: i64 = 0
+        self.taker_fee: i64 = 0
 
 
 def write_report(out: BytesWriter, report: OrderReport) -> None:
@@ -212,7 +229,11 @@ def write_report(out: BytesWriter, report: OrderReport) -> None:
             report.instrument,
         )
     elif report.kind == AMENDED:
-        write_amended(out, report.order_id, report.quantity, report.price, report.instrument)
+        order_id, quantity, price = report.order_id, report.quantity, report.price
+        if report.options is None:
+            write_amended(out, order_id, quantity, price, report.instrument)
+        else:
+            write_stop_amended(out, order_id, quantity, price, report.options, report.instrument)
     elif report.kind == DROPPED:
         write_dropped(out, report.order_id, report.quantity, report.reason, report.instrument)
     else:
@@ -240,10 +261,24 @@ def add_details(out: BytesWriter, report: OrderReport, time: bytes) -> None:
             out.write(b"both")
         else:
             write_side(out, report.buy == (report.part == MAKER))
+        if report.funded:
+            out.write(_fee_fields(report).encode())
     if (report.kind == ACCEPTED or report.kind == TRIGGERED) and report.limit != 0:
         out.write(b",limit=")
         write_price(out, report.limit, report.instrument.price_decimals)
     end_line(out)
+
+
+def fee_text(report: OrderReport, part: i64) -> str:
+    """What the maker or the taker of a funded trade has paid."""
+    rate = report.maker_fee if part == MAKER else report.taker_fee
+    return money_text(report.instrument.fee(rate, report.quantity, report.price))
+
+
+def _fee_fields(report: OrderReport) -> str:
+    if report.part == BOTH:
+        return f",maker_fee={fee_text(report, MAKER)},taker_fee={fee_text(report, TAKER)}"
+    return f",fee={fee_text(report, report.part)}"
 
 
 def _write_order(out: BytesWriter, report: OrderReport) -> None:

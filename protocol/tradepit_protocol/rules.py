@@ -7,7 +7,7 @@ journal too, so they have this one reader.
 from collections.abc import Iterable, Mapping
 
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.instruments import AUCTION, PHASE_NAMES, Instrument, Rules
+from tradepit_protocol.instruments import AUCTION, PHASE_NAMES, Instrument, Rules, is_asset_name
 from tradepit_protocol.numbers import (
     RATE_DECIMALS,
     UNITS_LIMIT,
@@ -81,6 +81,12 @@ def pairs_text(pairs: Mapping[str, str]) -> str:
     return ",".join(f"{key}={value}" for key, value in pairs.items())
 
 
+def instrument_text(instrument: Instrument, phase: int, rules: Mapping[str, str]) -> str:
+    """Its symbol and its keys, which `read_instrument` reads again."""
+    rest = {"phase": PHASE_NAMES[phase], **rules}
+    return f"{instrument.symbol},{instrument.settings()},{pairs_text(rest)}"
+
+
 def shown_rules(rules: Rules) -> dict[str, str]:
     """Those that are set. A funded instrument always shows its base, so nobody has to derive it."""
     shown = {**rules.given, "base": rules.base} if rules.quote else rules.given
@@ -111,10 +117,9 @@ def changed_rules(instrument: Instrument, changes: Mapping[str, str]) -> Rules:
     return rules
 
 
-def read_asset(text: str, what: str, code: str = "bad-option") -> str:
-    plain = text.isascii() and text[:1].isalnum() and all(c.isalnum() or c in "/._-" for c in text)
-    if not plain or len(text) > 32:
-        raise Rejected(code, f"{what} is up to 32 letters or digits or /._- such as USD")
+def read_asset(text: str, what: str) -> str:
+    if not is_asset_name(text):
+        raise _bad(f"{what} is up to 32 letters or digits or /._- such as USD")
     return text.upper()
 
 

@@ -2,7 +2,7 @@
 
 import re
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta, Struct, field
@@ -10,7 +10,8 @@ from msgspec import Meta, Struct, field
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.instruments import Instrument, Instruments
 from tradepit_protocol.names import ACCOUNT_NAME_RULE, account_key
-from tradepit_protocol.numbers import MAX_DECIMALS, UNITS_LIMIT
+from tradepit_protocol.numbers import MAX_DECIMALS, UNITS_LIMIT, read_money
+from tradepit_protocol.rules import read_asset, read_instrument
 from tradepit_protocol.terminal import visible
 from tradepit_server.config_text import decode_config, read_toml
 from tradepit_server.secret import is_hash
@@ -20,6 +21,7 @@ _SMALLEST = Decimal(10) ** -MAX_DECIMALS
 
 Count = Annotated[int, Meta(ge=1, le=10**12)]
 Seconds = Annotated[float, Meta(gt=0, le=86_400)]
+Amount = Any  # a string or a number, and exact either way
 
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
@@ -32,6 +34,28 @@ class InstrumentConfig(Section, frozen=True):
     quantity_decimals: int = 0
     matching: str = "continuous"
     batch_interval_ms: int = 0
+    phase: str = "open"
+    tick: Amount = None
+    lot: Amount = None
+    min_value: Amount = None
+    max_value: Amount = None
+    band_percent: Amount = None
+    reference: Amount = None
+    quote: str | None = None
+    base: str | None = None
+    maker_fee: Amount = None
+    taker_fee: Amount = None
+
+    def read(self) -> Instrument:
+        keys = msgspec.structs.asdict(self)
+        symbol = keys.pop("symbol")
+        settings = [f"{key}={_text(value)}" for key, value in keys.items() if value is not None]
+        return read_instrument(symbol, settings)
+
+
+class FundsConfig(Section, frozen=True):
+    start: dict[str, Amount] = {}
+    credit: dict[str, Amount] = {}
 
 
 class AccountConfig(Section, frozen=True):
@@ -42,6 +66,8 @@ class AccountConfig(Section, frozen=True):
     max_position: Decimal | None = None
     max_open_orders: Count | None = None
     max_commands_per_second: Count | None = None
+    start: dict[str, Amount] | None = None  # each takes the place of that under [funds]
+    credit: dict[str, Amount] | None = None
 
     def key(self) -> str:
         return account_key(self.name)
@@ -83,6 +109,7 @@ class HttpConfig(Section, frozen=True):
 class Config(Section, frozen=True):
     instrument: list[InstrumentConfig] = []
     account: list[AccountConfig] = []
+    funds: FundsConfig = field(default_factory=FundsConfig)
     limits: Limits = field(default_factory=Limits)
     journal: JournalConfig = field(default_factory=JournalConfig)
     http: HttpConfig = field(default_factory=HttpConfig)
@@ -91,10 +118,41 @@ class Config(Section, frozen=True):
         instruments = Instruments()
         for place, entry in enumerate(self.instrument, 1):
             try:
-                instruments.add(Instrument(*msgspec.structs.astuple(entry)))
+                instruments.add(entry.read())
             except Rejected as rejected:
                 raise Failure(f"instrument {place}: {rejected.text}") from None
         return instruments.listed
+
+    def money_tables(self) -> list[tuple[str, dict[str, int]]]:
+        """Every `start` and `credit`, each with its place in the file."""
+        sections: list[tuple[str, FundsConfig | AccountConfig]] = [("funds", self.funds)]
+        sections += [(f"account {n}", account) for n, account in enumerate(self.account, 1)]
+        return [
+            (f"{place}: {key}", money_table(table, f"{place}: {key}"))
+            for place, section in sections
+            for key, table in (("start", section.start), ("credit", section.credit))
+            if table
+        ]
+
+
+def money_table(table: dict[str, Amount], place: str = "funds") -> dict[str, int]:
+    """The amounts above zero, by asset."""
+    amounts: dict[str, int] = {}
+    try:
+        for key, value in table.items():
+            name = read_asset(key, "an asset")
+            if name in amounts:
+                raise Failure(f"{place}: {name} is there twice")
+            amounts[name] = read_money(_text(value), name, zero=True)
+    except Rejected as rejected:
+        raise Failure(f"{place}: {rejected.text}") from None
+    return {name: amount for name, amount in amounts.items() if amount}
+
+
+def _text(value: Amount) -> str:
+    """A number loses its exponent, unless that is too large for any amount."""
+    plain = isinstance(value, Decimal) and abs(value.adjusted()) < 100
+    return f"{value:f}" if plain else str(value)
 
 
 def load_config(path: str) -> Config:
@@ -119,6 +177,7 @@ def read_config(text: str) -> Config:
         raise Failure("it has more instruments than max_instruments under [limits]")
     if len(config.account) > config.limits.max_accounts:
         raise Failure("it has more accounts than max_accounts under [limits]")
+    config.money_tables()
     names: set[str] = set()
     for place, account in enumerate(config.account, 1):
         if fault := _account_fault(account, names):
@@ -141,7 +200,9 @@ def _in_toml_words(message: str) -> str:
         return f"write [[{single[1]}]] with double brackets, once for each"
     what, _, path = message.partition(" - at `$.")
     what = what.replace("Object contains unknown field", "unknown key").replace(" | null", "")
-    what = what.replace("Object missing required field", "missing key")
+    what = what.replace("Object missing required field", "missing key").replace(
+        "got `decimal`", "got `float`"
+    )
     place = re.sub(r"\[(\d+)]", lambda index: f" {int(index[1]) + 1}", path.rstrip("`"))
     return f"{place.replace('.', ': ')}: {what}" if place else what
 

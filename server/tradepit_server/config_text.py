@@ -4,6 +4,7 @@ import codecs
 import re
 import tomllib
 import unicodedata
+from decimal import Decimal
 from typing import Any
 
 from tradepit_protocol.errors import Failure
@@ -28,7 +29,9 @@ def decode_config(data: bytes) -> str:
 def read_toml(text: str) -> dict[str, Any]:
     """Raises ValueError. Where a character only looks right, the message names it."""
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text, parse_float=Decimal)  # so that an amount is exact
+    except ArithmeticError:
+        raise ValueError("a number's exponent is out of range") from None
     except tomllib.TOMLDecodeError as error:
         place = _PLACE.search(str(error))
         number = int(place[1]) if place else text.count("\n") + 1

@@ -6,7 +6,16 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from tradepit_files.base import MATCH, SUMMARY, Format
-from tradepit_protocol.commands import AMEND, CANCEL, CANCEL_ALL, NO_REF, ORDER, Command
+from tradepit_protocol.commands import (
+    AMEND,
+    AMEND_STOP,
+    CANCEL,
+    CANCEL_ALL,
+    NO_REF,
+    ORDER,
+    Command,
+    Terms,
+)
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.engine import Engine
 from tradepit_server.engine.ladder import Level
@@ -57,7 +66,7 @@ class Runner:
                 if command.instrument >= len(engine.books):
                     self._open_books()
                 engine.submit(owner, command)
-            elif command.kind == CANCEL or command.kind == AMEND:
+            elif command.kind == CANCEL or command.kind == AMEND or command.kind == AMEND_STOP:
                 self._change(command)
             else:
                 self._run_rare(command)
@@ -75,9 +84,15 @@ class Runner:
             return
         if command.kind == CANCEL:
             engine.cancel(self._owner, order)
+            return
+        command.scale(order.side.book.instrument)
+        quantity, price, expected = command.quantity, command.price, command.expected
+        if command.kind == AMEND:
+            engine.amend(self._owner, order, quantity, price, expected)
         else:
-            command.scale(order.side.book.instrument)
-            engine.amend(self._owner, order, command.quantity, command.price, command.expected)
+            engine.amend_stop(
+                self._owner, order, quantity, price, command.terms or Terms(), expected
+            )
 
     def _run_rare(self, command: Command) -> None:
         engine = self._engine

@@ -22,7 +22,12 @@ from tradepit_server.config import Config
 from tradepit_server.engine.engine import RULES_VERSION
 from tradepit_server.engine.open_orders import NEVER
 from tradepit_server.exchange import records
-from tradepit_server.exchange.configure import apply_config, check_accounts, check_config
+from tradepit_server.exchange.configure import (
+    apply_config,
+    check_accounts,
+    check_changes,
+    check_config,
+)
 from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.logins import CheckSecret
@@ -129,6 +134,8 @@ class Sequencer:
         """In a job that `changes`. Returns the config, with the limits that all parts share."""
         exchange, limits = self.gateway.exchange, self._config.limits
         check_config(exchange, config, self._overrides.no_accounts)
+        if self.leading:
+            check_changes(exchange, config)
         limits.become(config.limits)
         self._config = replace(config, limits=limits)
         if self.leading:
@@ -210,6 +217,8 @@ class Sequencer:
     def _take_lead(self, takeover: bool) -> None:
         exchange = self.gateway.exchange
         self.check_config()
+        if not takeover:
+            check_changes(exchange, self._config)
         self.gateway.end_account_sessions()
         self.leading, self.leader, exchange.read_only = True, "", None
         exchange.recording = self._journal.keeps_records

@@ -7,14 +7,18 @@ from tradepit_protocol import commands, reports
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import AUCTION, HALTED, OPEN, PHASE_NAMES, Instrument
 from tradepit_protocol.listings import ADDED, REMOVED
-from tradepit_protocol.numbers import price_text, quantity_text
+from tradepit_protocol.numbers import money_text, price_text, quantity_text, read_exact, read_money
+from tradepit_protocol.options import trigger_text
 from tradepit_protocol.parser import Parser
+from tradepit_protocol.rules import changed_rules, read_changes, read_instrument
+from tradepit_server.engine import house
 from tradepit_server.engine.auction import auction_price
 from tradepit_server.engine.engine import Engine
 from tradepit_server.engine.listener import Listener
 from tradepit_server.engine.owner import Owner
 
 APPLES = Listing()
+MATCHING = ("continuous", "batch")
 PHASES = {"HALT": HALTED, "AUCTION": AUCTION, "OPEN": OPEN}
 
 
@@ -23,6 +27,18 @@ def levels(side):
     while level is not None:
         yield level
         level = level.worse
+
+
+def resting(side):
+    """Every order, in the order in which they would trade."""
+    both = list(levels(side))
+    level = side.ladder.unseen and side.ladder.unseen.best
+    while level is not None:
+        both.append(level)
+        level = level.worse
+    return [
+        order for level in sorted(both, key=lambda level: -level.rank) for order in queue(level)
+    ]
 
 
 def queue(level):
@@ -66,8 +82,11 @@ class Recorder(Listener):
 
     def amended(self, sender, order, quantity, price):
         self.open[order.id] = quantity
-        values = (order.id, quantity, price, instrument_of(order))
-        self.tell([order.owner, sender], reports.write_amended, *values)
+        write, values = reports.write_amended, [order.id, quantity, price]
+        if order.level is None:
+            write = reports.write_stop_amended
+            values.append(trigger_text(order.extras.terms, instrument_of(order)))
+        self.tell([order.owner, sender], write, *values, instrument_of(order))
 
     def dropped(self, order, reason):
         assert self.open.pop(order.id) == order.quantity
@@ -95,7 +114,7 @@ def instrument_of(order):
 
 
 class Driver:
-    def __init__(self, listings=(APPLES,), accounts=()):
+    def __init__(self, listings=(APPLES,), accounts=(), start=(), credit=()):
         self.recorder = Recorder()
         self.engine = Engine(self.recorder)
         self.parser = Parser(self.engine.instruments)
@@ -103,10 +122,16 @@ class Driver:
         self.owners = {}
         self.connections = {}
         self.rejected = None
-        for symbol, price_decimals, quantity_decimals, batch in listings:
-            matching = "batch" if batch else "continuous"
-            instrument = Instrument(symbol, price_decimals, quantity_decimals, matching)
+        for symbol, price_decimals, quantity_decimals, batch, keys in listings:
+            fixed = Instrument(
+                symbol, price_decimals, quantity_decimals, MATCHING[batch]
+            ).settings()
+            instrument = read_instrument(symbol, f"{fixed},{keys}".split(","))
             self.engine.add_instrument(instrument).watched = True
+        self.engine.funds.start, self.engine.funds.credit = (
+            {asset: read_money(str(amount), asset) for asset, amount in dict(table).items()}
+            for table in (start, credit)
+        )
 
     def send(self, name, line):
         owner, self.sender = self.owner(name), name
@@ -161,6 +186,25 @@ class Driver:
             line += f",indicative={price_text(price, instrument.price_decimals)}"
         return line
 
+    def balance_lines(self, name):
+        balances = self.engine.funds.balances(self.owner(name))
+        return [
+            f"BALANCE,{a},{money_text(total)},{money_text(held)}" for a, total, held in balances
+        ]
+
+    def house_lines(self):
+        assets = sorted(self.engine.funds.assets.items())
+        return [f"HOUSE,{name},{money_text(a.issued)},{money_text(a.fees)}" for name, a in assets]
+
+    def _transfer(self, sign, owner, name, amount, number="n=-1"):
+        if name not in self.engine.funds.assets:
+            raise Rejected("bad-option", "no such asset")
+        amount = sign * read_money(amount, "amount", "bad-quantity")
+        transfer = (self.engine, owner, self.engine.funds.assets[name], amount, int(number[2:]))
+        house.check_transfer(*transfer)
+        house.transfer(*transfer)
+        self._answer("OK")
+
     def _take(self):
         taken, self.recorder.reports = self.recorder.reports, []
         return taken
@@ -182,7 +226,11 @@ class Driver:
             self.engine.cancel(owner, order)
         else:
             command.scale(instrument_of(order))
-            self.engine.amend(owner, order, command.quantity, command.price, command.expected)
+            amounts = command.quantity, command.price
+            if command.kind == commands.AMEND:
+                self.engine.amend(owner, order, *amounts, command.expected)
+            else:
+                self.engine.amend_stop(owner, order, *amounts, command.terms, command.expected)
 
     def _target(self, owner, command):
         if not command.by_id:
@@ -190,8 +238,24 @@ class Driver:
         order = self.engine.by_id(command.ref)
         return order if order and (order.owner is owner or order.owner.left) else None
 
-    def _request(self, word, symbol=""):
-        if word == "BOOK":
+    def _request(self, word, symbol="", *rest):
+        if word == "SET":
+            rules = changed_rules(self.book(symbol).instrument, read_changes(rest))
+            house.check_new_rules(self.engine, self.book(symbol), rules)
+            self._answer("OK")
+            house.change_rules(self.engine, self.book(symbol), rules)
+        elif word == "SETTLE":
+            book = self.book(symbol)
+            price = read_exact(rest[0], book.instrument.price_decimals, "price", "bad-price", True)
+            house.check_settlement(self.engine, book, price)
+            self._answer("OK")
+            house.settle(self.engine, book, price)
+        elif word in ("DEPOSIT", "WITHDRAW"):
+            self._transfer(1 if word == "DEPOSIT" else -1, self.owner(symbol), *rest)
+        elif word == "BALANCES":
+            for line in [*self.balance_lines(self.sender), "OK"]:
+                self._answer(line)
+        elif word == "BOOK":
             self._answer(self.book_line(*([None, int(symbol)] if symbol.isdigit() else [symbol])))
         elif word == "MATCH":
             self._answer("OK")

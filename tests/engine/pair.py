@@ -3,20 +3,21 @@
 from collections import Counter
 from contextlib import closing
 
-from tests.engine.driver import Driver, levels, queue
+from tests.engine.driver import Driver, resting
 from tests.reference import Listing, Reference
+from tradepit_server.engine.house import audit
 
 START_US = 1_800_000_000 * 10**6  # 2027-01-15T08:00:00Z
 FRUIT = (Listing(), Listing("PEARS"), Listing("WHEAT", batch=True))
 
 
-def play(script, listings=FRUIT):
+def play(script, listings=FRUIT, **funds):
     """Each line is `owner: command => report | report...`, and lists all the reports.
 
     `desk` is an account. An owner also `leaves` or `disconnects`, and `clock: 5` sets the time
     to five seconds after the start.
     """
-    with closing(Pair(listings, accounts=["desk"])) as pair:
+    with closing(Pair(listings, accounts=["desk"], **funds)) as pair:
         for step in script.strip().splitlines():
             action, _, expected = step.partition("=>")
             owner, line = (part.strip() for part in action.split(":", 1))
@@ -33,9 +34,9 @@ def play(script, listings=FRUIT):
 class Pair:
     """Does each thing to both."""
 
-    def __init__(self, listings, accounts=()):
-        self.real = Driver(listings, accounts)
-        self.reference = Reference(listings, accounts)
+    def __init__(self, listings, accounts=(), **funds):
+        self.real = Driver(listings, accounts, **funds)
+        self.reference = Reference(listings, accounts, **funds)
         self.history = []
         self.seen = Counter()
         self.do("advance", START_US)
@@ -51,6 +52,8 @@ class Pair:
         for book in self.real.engine.books:
             check_book(self.real, self.reference, book)
         check_owners(self.real, self.reference)
+        if self.reference.bank.assets:
+            check_money(self.real, self.reference, self.history)
 
     def close(self):
         self.real.engine.close()
@@ -70,9 +73,11 @@ def check_book(real, reference, book):
     orders = [order for order in reference.market.orders if order.book is model]
     assert book.open_orders == len(orders)
     for side, letter in ((book.bids, "B"), (book.asks, "S")):
-        wanted = [(o.id, o.price, o.visible) for o in reference.market.queue(model, letter)]
-        resting = [order for level in levels(side) for order in queue(level)]
-        assert [(o.id, o.price, o.visible()) for o in resting] == wanted
+        queued = reference.market.queue(model, letter)
+        assert [(o.id, o.price or "MKT", o.visible()) for o in resting(side)] == [
+            (o.id, o.price, o.visible) for o in queued
+        ]
+        wanted = [(o.id, o.price, o.visible) for o in queued if o.shows()]
         shown = [
             (order_id, price, quantity)
             for order_id, (where, buy, price, quantity) in real.recorder.visible.items()
@@ -80,7 +85,21 @@ def check_book(real, reference, book):
         ]
         assert sorted(shown, key=lambda entry: -side.sign * entry[1]) == wanted
         assert side.open_quantity == sum(o.quantity for o in orders if o.side == letter)
-        assert side.ladder.quantity_from(-(10**18)) == sum(o.quantity for o in resting)
+        assert side.ladder.quantity_from(-(10**18)) == sum(o.quantity for o in queued)
+
+
+def check_money(real, reference, history):
+    """Each asset is conserved, each hold is what the orders need, and no credit is passed."""
+    assert audit(real.engine) == []
+    assert real.house_lines() == reference.house_lines()
+    settled = any(step[0] == "send" and step[2].startswith("SETTLE") for step in history)
+    for name, owner in real.owners.items():
+        if owner.id in real.engine.open_orders.owners:
+            assert real.balance_lines(name) == reference.balance_lines(name), history
+        for asset in real.engine.funds.assets.values():
+            free = real.engine.funds.free(owner.wallet, asset)
+            balance = owner.wallet.balances.get(asset.name)
+            assert free >= 0 or (settled and balance.held == 0), history
 
 
 def could_fill(orders):

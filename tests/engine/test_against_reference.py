@@ -11,16 +11,17 @@ from contextlib import closing
 import pytest
 
 from tests.engine.pair import Pair
-from tests.reference import LISTINGS, Flow, Listing
+from tests.reference import CREDIT, LISTINGS, RULED_LISTINGS, START, Flow, Listing, RuledFlow
 
 SEEDS = int(os.environ.get("TRADEPIT_SEEDS", "40"))
 PARTS = 10
 
 
-def run_mix(seed, steps=150):
+def run_mix(seed, steps=150, ruled=False):
     chance = random.Random(-seed)
-    with closing(Pair(LISTINGS, accounts=["desk"])) as pair:
-        flow = Flow(seed, pair.reference)
+    funds = {"start": START, "credit": CREDIT} if ruled else {}
+    with closing(Pair(RULED_LISTINGS if ruled else LISTINGS, accounts=["desk"], **funds)) as pair:
+        flow = (RuledFlow if ruled else Flow)(seed, pair.reference)
         owners = ["guest", "desk", "other"][: chance.randint(1, 3)]
         for step in range(steps):
             owner, luck = chance.choice(owners), chance.random()
@@ -54,6 +55,13 @@ def test_the_mixes_reach_every_report_and_reject():
         *("unknown-order", "duplicate-ref", "not-resting", "changed", "would-trade"),
         *("too-large", "line-too-long", "halted"),
     }
+
+
+@pytest.mark.timeout(0)
+def test_random_mixes_with_rules_and_money_agree_and_reach_all_that_those_add():
+    seen = sum((run_mix(seed, ruled=True) for seed in range(SEEDS // 2)), Counter())
+    new = {"price-band", "risk-limit", "insufficient-funds", "not-allowed", "funds", "settled"}
+    assert new <= set(seen)
 
 
 def tangled_order(chance, owner, reference):

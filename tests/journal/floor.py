@@ -5,7 +5,7 @@ import random
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
-from tests.reference import LISTINGS, Flow, Reference
+from tests.reference import CREDIT, LISTINGS, RULED_LISTINGS, START, Flow, Reference, RuledFlow
 from tradepit_server.clock import Clock
 from tradepit_server.config import read_config
 from tradepit_server.engine.budget import WorkBudget
@@ -94,10 +94,14 @@ async def exchange_on(disk, config="", *, crash=False, sync="always", clock=None
     assert not any(isinstance(outcome, Exception) for outcome in outcomes)
 
 
-def script(seed, length):
-    """Each command with its time and its owner. Every option is in use."""
-    reference = Reference(LISTINGS, accounts=ACCOUNTS)
-    flow = Flow(seed, reference)
+def script(seed, length, ruled=False):
+    """Each command with its time and its owner. Every option is in use.
+
+    One that is `ruled` is for `ruled_config_text()`, and uses rules and money too.
+    """
+    market = (RULED_LISTINGS, ACCOUNTS, START, CREDIT) if ruled else (LISTINGS, ACCOUNTS)
+    reference = Reference(*market)
+    flow = (RuledFlow if ruled else Flow)(seed, reference)
     flow.odds = {name: odds or 0.1 for name, odds in flow.odds.items()}
     chance, now_us, commands = random.Random(seed), DAWN_US, []
     for _ in range(length):

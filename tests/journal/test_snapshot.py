@@ -3,28 +3,29 @@
 import pytest
 
 from tests.journal.floor import ACCOUNTS, DAWN_US, OWNERS, Caller, script
-from tests.reference import config_text
+from tests.reference import config_text, ruled_config_text
 from tradepit_server.config import Config, read_config
 from tradepit_server.engine.book import Book, Side
 from tradepit_server.engine.engine import RULES_VERSION
 from tradepit_server.engine.ladder import Level
 from tradepit_server.engine.order import Order
 from tradepit_server.engine.owner import Owner, Position
+from tradepit_server.engine.wallet import Balance
 from tradepit_server.exchange import records, snapshot
 from tradepit_server.exchange.archive import MemoryArchive
+from tradepit_server.exchange.configure import apply_config
 from tradepit_server.exchange.encoding import BadRecord, RecordReader, RecordWriter
 from tradepit_server.exchange.replay import replay
 from tradepit_server.gateway.gateway import Gateway
 
 
 class Live:
-    def __init__(self):
+    def __init__(self, ruled=False):
         self.exchange = exchange = snapshot.new_exchange()
         self.gateway = Gateway(exchange, Config(), MemoryArchive(0), None, lambda: None)
         exchange.recording = True
         records.start(exchange, RULES_VERSION, "first")
-        for instrument in read_config(config_text()).instruments():
-            records.list_instrument(exchange, instrument)
+        apply_config(exchange, read_config(ruled_config_text() if ruled else config_text()), False)
         self.callers = {owner: Caller(self.gateway) for owner in OWNERS}
         self.callers["ann"].say("LOGIN,ann,cancel-on-disconnect")
         self.callers["bob"].say("LOGIN,bob")
@@ -57,12 +58,14 @@ def fields(value):
 
 
 def is_idle(value):
+    if isinstance(value, Balance):
+        return value.total == value.held == 0
     return isinstance(value, Position) and value.idle()
 
 
 NAMED_BY = {Order: "id", Owner: "id", Side: "buy", Book: "seq", Level: "visible"}
 REBUILT = {"next_by_id", "next_by_ref", "ladder", "opposite", "stops", "watched"}
-REBUILT |= {"stop_entry", "expiry_entry"}
+REBUILT |= {"stop_entry", "expiry_entry", "opening", "first_phase"}
 REBUILT |= {
     "logins",
     "outboxes",
@@ -93,14 +96,17 @@ def state(exchange):
         "tapes": fields(
             [[each.tape.recent(), each.tape.series] for each in exchange.publisher.channels]
         ),
+        "funds": fields(engine.funds),
+        "configured": exchange.configured,
         "histories": fields(exchange.histories),
     }
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(8))
 def test_snapshots_and_the_records_alone_reach_the_live_state(seed):
-    live, replayed, restored = Live(), snapshot.new_exchange(), snapshot.new_exchange()
-    for count, command in enumerate(script(seed, 400)):
+    ruled = seed % 2 == 1
+    live, replayed, restored = Live(ruled), snapshot.new_exchange(), snapshot.new_exchange()
+    for count, command in enumerate(script(seed, 400, ruled)):
         for batch in live.run(*command):
             for copy in (replayed, restored):
                 again = replay(copy, batch.records, batch.digest)

@@ -18,7 +18,7 @@ def test_a_symbol_prints_in_upper_case(symbol):
 
 
 @pytest.mark.parametrize(
-    "symbol", ["", "9A", "-A", "A B", "A,B", "É", "A\n", "x" * 33, "trades", "BOOK", "every"]
+    "symbol", ["", "9E5", "-A", "A B", "A,B", "É", "A\n", "x" * 33, "trades", "BOOK", "every"]
 )
 def test_a_bad_symbol_is_rejected(symbol):
     with pytest.raises(Rejected, match="bad-command"):

@@ -14,5 +14,18 @@ from tests.reference.exchange import Reference
 from tests.reference.flow import LISTINGS, Flow, config_text
 from tests.reference.market import Report
 from tests.reference.reading import Listing
+from tests.reference.ruled_flow import CREDIT, RULED_LISTINGS, START, RuledFlow, ruled_config_text
 
-__all__ = ["LISTINGS", "Flow", "Listing", "Reference", "Report", "config_text"]
+__all__ = [
+    "CREDIT",
+    "LISTINGS",
+    "RULED_LISTINGS",
+    "START",
+    "Flow",
+    "Listing",
+    "Reference",
+    "Report",
+    "RuledFlow",
+    "config_text",
+    "ruled_config_text",
+]

@@ -1,17 +1,24 @@
 """Protocol lines in, reports out: ids, refs, owners, rejects and phases."""
 
 import re
+from copy import copy
+from fractions import Fraction
 from itertools import groupby
 
+from tests.reference.bank import Bank, asset_held_by, held, own_hold
 from tests.reference.market import Book, Market, Order
 from tests.reference.reading import (
     Listing,
     Refused,
     decimal_text,
     is_amount,
+    is_symbol,
+    money_text,
     read_fields,
+    read_money,
     read_number,
     read_options,
+    read_rules,
     require,
 )
 
@@ -26,13 +33,17 @@ class Reference:
     to a connection, so a reject is just `R,code` and an ignored cancel `I,not-open`.
     """
 
-    def __init__(self, listings=(APPLES,), accounts=()):
+    def __init__(self, listings=(APPLES,), accounts=(), start=(), credit=()):
         self.books = {
             listing.symbol: Book(listing, f",{listing.symbol}" if n else "")
             for n, listing in enumerate(listings)
         }
         self.accounts = set(accounts)
-        self.market = Market()
+        self.bank = Bank(start, credit)
+        self.market = Market(self.bank)
+        for book in self.books.values():
+            if book.listing.keys:
+                self._use(book, read_rules(book.listing.keys.upper().split(","), book.listing, {}))
         self.now_us = 0
         self.last_order_id = 0
         self.highest_ref = {}
@@ -40,7 +51,7 @@ class Reference:
         self.connections = {}
 
     def send(self, owner, line):
-        """Any command about orders, or HALT, AUCTION, OPEN, MATCH, BOOK or POSITIONS."""
+        """Any command about orders, phases, rules or money, or BOOK or POSITIONS."""
         try:
             require(len(line.encode()) <= 1024, "line-too-long")
             self._obey(owner, read_fields(line))
@@ -60,6 +71,7 @@ class Reference:
 
     def leave(self, guest):
         self.left.add(guest)
+        self._finish()
 
     def connect(self, account, number):
         """From here on its orders come through that connection."""
@@ -81,15 +93,16 @@ class Reference:
         listing = book.listing
         line = f"B,{listing.symbol},{book.seq}"
         for side in "BS":
+            shown = [order for order in self.market.queue(book, side) if order.shows()]
             levels = [
                 f"{listing.quantity(sum(o.visible for o in level))}@{listing.price(price)}"
-                for price, level in groupby(self.market.queue(book, side), lambda o: o.price)
+                for price, level in groupby(shown, lambda o: o.price)
             ]
             line += "," + " ".join(levels[:depth])
         if book.phase != "open":
             line += f",phase={book.phase}"
-        if book.phase == "auction" and self.market.crossed(book):
-            line += f",indicative={listing.price(self.market.auction(book)[0])}"
+        if book.phase == "auction" and (price := self.market.auction(book)[0]):
+            line += f",indicative={listing.price(price)}"
         return line
 
     def position_lines(self, owner):
@@ -102,9 +115,24 @@ class Reference:
                 lines.append(f"POSITION,{symbol},{net},{cash}")
         return lines
 
+    def balance_lines(self, owner):
+        amounts = [
+            (asset, self.bank.total(owner, asset), held(self.orders(owner), asset))
+            for asset in sorted(self.bank.assets)
+        ]
+        return [f"BALANCE,{a},{money_text(t)},{money_text(h)}" for a, t, h in amounts if t or h]
+
+    def house_lines(self):
+        return [
+            f"HOUSE,{a},{money_text(self.bank.issued[a])},{money_text(self.bank.fees[a])}"
+            for a in sorted(self.bank.assets)
+        ]
+
     def _finish(self):
         market = self.market
         market.run_stops()
+        for guest in self.left - {order.owner for order in market.orders}:
+            self.bank.hand_back(guest)
         for symbol in market.changed:
             self.books[symbol].seq += 1
         reports, market.reports, market.changed = market.reports, [], set()
@@ -133,10 +161,24 @@ class Reference:
                 depth = int(rest.pop(0)) if rest and rest[0].isdigit() else 5
                 self.market.tell(self.book_line(*rest, depth=depth), owner)
             case ["POSITIONS"]:
-                for line in [*self.position_lines(owner), "OK"]:
-                    self.market.tell(line, owner)
+                self._answer(owner, self.position_lines(owner))
+            case ["BALANCES"]:
+                self._answer(owner, self.balance_lines(owner))
+            case ["HOUSE"]:
+                self._answer(owner, self.house_lines())
+            case ["SET", symbol, *keys] if keys:
+                self._set(owner, self._book(symbol), keys)
+            case ["DEPOSIT" | "WITHDRAW" as word, account, *rest]:
+                self._transfer(owner, word == "DEPOSIT", account.lower(), *rest)
+            case ["SETTLE", symbol, price]:
+                book = self._book(symbol)
+                self._settle(owner, book, book.listing.read_price(price) if price != "0" else 0)
             case _:
                 raise Refused("bad-command")
+
+    def _answer(self, owner, lines=()):
+        for line in [*lines, "OK"]:
+            self.market.tell(line, owner)
 
     def _book(self, symbol=None):
         symbol = symbol or next(iter(self.books))
@@ -168,6 +210,11 @@ class Reference:
             else:
                 require(not partner.filled, "changed")
             order.partner, partner.partner = partner, order
+        if order.book.funded():
+            if not self.market.covers(order, self.market.orders):
+                self.market.unlink(order)
+                raise Refused("insufficient-funds")
+            self.bank.grant(owner)
         self.last_order_id = order.id
         order.connection = self.connections.get(owner, 0)
         if order.ref is not None:
@@ -186,7 +233,7 @@ class Reference:
         side = fields.pop(0)
         require(side in ("B", "S", "BUY", "SELL"), "bad-side")
         priced = is_amount(fields[2]) or fields[2] in ("MKT", "BEST")
-        named = fields[0] in self.books or (fields[0][:1].isalpha() and priced)
+        named = fields[0] in self.books or (is_symbol(fields[0]) and priced)
         book = self._book(fields.pop(0) if named else None)
         quantity = book.listing.read_quantity(fields[0])
         price = fields[1] if fields[1] in ("MKT", "BEST") else book.listing.read_price(fields[1])
@@ -202,7 +249,10 @@ class Reference:
         words = {*options, options.get("STYLE"), order.price}
         require(not {"STOP", "TRAIL"} <= words, "bad-option")
         require(not ("POST" in words and words & {"MKT", "BEST", "STOP", "TRAIL"}), "bad-option")
+        require(not ("OPG" in words and words & {"STOP", "TRAIL", "SPEND"}), "bad-option")
         require(not ("SHOW" in words and words & {"MKT", "IOC", "FOK"}), "bad-option")
+        require(not ("HIDDEN" in words and words & {"SHOW", "MKT", "IOC", "FOK"}), "bad-option")
+        require("SPEND" not in words or (order.side, order.price) == ("B", "MKT"), "bad-option")
         require("TRAIL" not in words or book.last, "bad-option")
         require("EXPIRE" not in words or options["EXPIRE"] > self.now_us, "bad-option")
         self._check_slices(order, order.quantity)
@@ -212,6 +262,25 @@ class Reference:
         require(book.phase != "halted", "halted")
         self._check_room(order, order.quantity)
         self._check_post(order, order.price)
+        require("OPG" not in words or book.phase == "auction", "bad-option")
+        if book.funded() and book.phase == "auction" and order.side == "B":
+            require(words & {"STOP", "TRAIL"} or not words & {"MKT", "BEST"}, "bad-option")
+        self._check_rules(order, options)
+
+    def _check_rules(self, order, given):
+        book, rules = order.book, order.book.rules
+        tick, lot = rules.get("TICK", 1), rules.get("LOT", 1)
+        priced = order.price not in ("MKT", "BEST")
+        require(order.quantity % lot == 0, "bad-quantity")
+        require(not priced or order.price % tick == 0, "bad-price")
+        require(given.get("STOP", given.get("TRAIL", 0)) % tick == 0, "bad-option")
+        require(given.get("SHOW", 0) % lot == 0, "bad-option")
+        value = book.value(order.quantity, order.price if priced else book.reference())
+        most = order.options.get("SPEND", value)
+        require(most <= rules.get("MAX_VALUE", most), "risk-limit")
+        require(value == 0 or value >= rules.get("MIN_VALUE", 0), "risk-limit")
+        if priced and not given.keys() & {"STOP", "TRAIL"}:
+            require(order.within(book.band(), order.price), "price-band")
 
     def _check_slices(self, order, quantity):
         require(quantity <= 1000 * order.options.get("SHOW", quantity), "too-large")
@@ -226,30 +295,67 @@ class Reference:
         if order.options.get("STYLE") == "POST":
             require(not any(o.accepts(price) for o in self.market.facing(order)), "would-trade")
 
-    def _amend(self, sender, order, quantity="", price="", *options):
+    def _amend(self, sender, order, quantity="", price="", *fields):
         require(is_amount(quantity), "bad-quantity")
-        require(is_amount(price), "bad-price")
-        expected = re.fullmatch(r"(?:OPEN *= *([^,]+))?,*", ",".join(options))
-        require(expected and is_amount(expected[1] or "1"), "bad-option")
+        given = dict(re.fullmatch(r"(.*?) *(?:= *(.*))?", field).groups("") for field in fields)
+        given.pop("", None)
+        trigger = {key: given[key] for key in ("STOP", "TRAIL") if key in given}
+        require(is_amount(price) or (trigger and price in ("MKT", "BEST")), "bad-price")
+        require(given.keys() <= {"OPEN", *trigger} and len(trigger) < 2, "bad-option")
+        require(all(map(is_amount, given.values())), "bad-option")
         require(order, "unknown-order")
-        listing = order.book.listing
-        quantity, price = listing.read_quantity(quantity), listing.read_price(price)
-        expected = expected[1] and listing.read_quantity(expected[1], "bad-option")
+        listing, new = order.book.listing, copy(order)
+        new.quantity = listing.read_quantity(quantity)
+        new.price = listing.read_price(price) if is_amount(price) else price
+        expected = "OPEN" in given and listing.read_quantity(given["OPEN"], "bad-option")
+        trigger = {key: listing.read_price(text, "bad-option") for key, text in trigger.items()}
         require(order.book.phase != "halted", "halted")
-        require(order.state == "resting", "not-resting")
-        require(expected in (None, order.quantity), "changed")
-        self._check_room(order, quantity)
-        self._check_slices(order, quantity)
-        if price != order.price:
-            self._check_post(order, price)
+        if trigger:
+            require(order.state == "waiting", "bad-option")
+            kept = {
+                key: value for key, value in order.options.items() if key not in ("STOP", "TRAIL")
+            }
+            new.options = kept | trigger
+        else:
+            require(order.state == "resting", "not-resting")
+        require(expected in (False, order.quantity), "changed")
+        reduces = (new.price, new.options) == (order.price, order.options)
+        reduces = reduces and new.quantity <= order.quantity
+        self._check_amend(order, new, trigger, reduces)
 
-        line = f"U,{order.id},{listing.quantity(quantity)},{listing.price(price)}"
+        shown = listing.price(new.price) if is_amount(price) else 0
+        line = f"U,{order.id},{listing.quantity(new.quantity)},{shown}"
+        line += "".join(f",{key.lower()}={listing.price(units)}" for key, units in trigger.items())
         self.market.tell(line, order.owner, sender)
         self.market.changed.add(listing.symbol)
-        keeps_place = price == order.price and quantity <= order.quantity
-        order.quantity, order.price, order.visible = quantity, price, min(order.visible, quantity)
-        if not keeps_place:
+        order.quantity, order.price, order.options = new.quantity, new.price, new.options
+        order.visible = min(order.visible, order.quantity)
+        if trigger and not reduces:
+            order.extreme = order.book.last
+        elif not reduces:
             self.market.arrive(order)
+
+    def _check_amend(self, order, new, trigger, reduces):
+        if trigger:
+            require(new.price != "MKT" or not new.options.keys() & {"SHOW", "HIDDEN"}, "bad-option")
+            require(new.price == "MKT" or "SPEND" not in new.options, "bad-option")
+            require("TRAIL" not in trigger or order.book.last, "bad-option")
+        self._check_room(order, new.quantity)
+        self._check_slices(order, new.quantity)
+        if new.price != order.price:
+            self._check_post(order, new.price)
+        if reduces:
+            require(new.quantity % order.book.rules.get("LOT", 1) == 0, "bad-quantity")
+            return
+        self._check_rules(new, trigger)
+        if order.book.funded():
+            before = self.market.orders
+            others = [other for other in before if other not in (order, order.partner)]
+            if order.partner:
+                new.partner = copy(order.partner)
+                new.partner.partner = new
+                others.append(new.partner)
+            require(self.market.covers(new, before, others), "insufficient-funds")
 
     def _cancel_all(self, owner, books):
         orders = [order for order in self.orders(owner) if not books or order.book in books]
@@ -268,11 +374,74 @@ class Reference:
         if phase != book.phase:
             book.phase = phase
             self.market.changed.add(book.listing.symbol)
-        while phase == "open" and not book.listing.batch and self.market.crossed(book):
-            self.market.uncross(book, self.market.auction(book)[0])
+        if not book.continuous():
+            return
+        while price := self.market.auction(book)[0]:
+            self.market.uncross(book, price)
+        for order in [o for o in self.market.orders if o.book is book]:
+            if order.quantity and order.options.get("STYLE") == "OPG":
+                self.market.drop(order, "unfilled")
 
     def _match(self, sender, book):
         self.market.tell("OK", sender)
         if book.phase == "open" and self.market.crossed(book):
             self.market.changed.add(book.listing.symbol)
             self.market.uncross(book)
+
+    def _use(self, book, rules):
+        book.rules = rules
+        self.bank.assets |= set(book.assets()) - {None}
+
+    def _set(self, sender, book, keys):
+        new = copy(book)
+        new.rules = read_rules(keys, book.listing, book.rules)
+        if (new.assets(), new.fees()) != (book.assets(), book.fees()):
+            require(all(order.book is not book for order in self.market.orders), "not-allowed")
+        if new.assets() != book.assets():
+            holders = {
+                o for (o, s), net in self.market.net.items() if net and s == book.listing.symbol
+            }
+            require(holders <= self.left, "not-allowed")
+        before = self.book_line(book.listing.symbol)
+        self._use(book, new.rules)
+        if self.book_line(book.listing.symbol) != before:
+            self.market.changed.add(book.listing.symbol)
+        self._answer(sender)
+
+    def _transfer(self, sender, pays_in, account, asset, amount, number=None):
+        require(account in self.accounts and asset in self.bank.assets, "bad-option")
+        amount, bank = read_money(amount, "bad-quantity"), self.bank
+        if number:
+            number = read_number(number.removeprefix("N="), "bad-option")
+            require(number > bank.last_transfer.get(account, -1), "duplicate-ref")
+        unheld = bank.total(account, asset) - held(self.orders(account), asset)
+        require(pays_in or amount <= unheld, "insufficient-funds")
+        if number is not None:
+            bank.last_transfer[account] = number
+        bank.grant(account)
+        bank.issue(account, asset, amount if pays_in else -amount)
+        self._answer(sender)
+
+    def _settle(self, sender, book, price):
+        market, symbol, (base, quote) = self.market, book.listing.symbol, book.assets()
+        others = [other for other in self.books.values() if other is not book]
+        require(not base or all(base not in other.assets() for other in others), "not-allowed")
+        self._answer(sender)
+        book.phase = "halted"
+        market.changed.add(symbol)
+        for order in self._unlinked([o for o in market.orders if o.book is book]):
+            market.drop(order, "settled")
+        for key in [key for key in market.net if key[1] == symbol]:
+            market.cash[key] += market.net[key] * price
+            market.net[key] = 0
+        short = set()
+        for (owner, asset), total in list(self.bank.totals.items()):
+            if asset == base:
+                worth = total * Fraction(price, 10**book.listing.price_decimals)
+                self.bank.issue(owner, base, -total)
+                self.bank.issue(owner, quote, worth)
+                if worth < 0 and self.bank.free(owner, quote, market.orders) < 0:
+                    short.add(owner)
+        holding = [o for o in market.orders if asset_held_by(o) == quote and own_hold(o)]
+        for order in self._unlinked([order for order in holding if order.owner in short]):
+            market.drop(order, "funds")

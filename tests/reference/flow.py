@@ -51,6 +51,7 @@ def config_text(listings=LISTINGS):
         f"price_decimals = {listing.price_decimals}\n"
         f"quantity_decimals = {listing.quantity_decimals}\n"
         + ('matching = "batch"\nbatch_interval_ms = 0\n' if listing.batch else "")
+        + "".join('{} = "{}"\n'.format(*key.split("=")) for key in listing.keys.split(",") if key)
         for listing in listings
     )
 
@@ -190,7 +191,12 @@ class Flow:
         order, target = self._target(owner)
         listing = (order.book if order else self._book()).listing
         price = self._price(listing, order.side if order else "B")
-        if order and order.state == "resting" and self.random.random() < 0.5:
+        if (
+            order
+            and order.state == "resting"
+            and order.price != "MKT"
+            and self.random.random() < 0.5
+        ):
             price = listing.price(order.price)
         fields = ["M", target, self._quantity(listing), price]
         if order and self.random.random() < 0.2:

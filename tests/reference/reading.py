@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MICROSECONDS = {"MS": 10**3, "S": 10**6, "M": 60 * 10**6, "H": 3600 * 10**6, "D": 86_400 * 10**6}
+STYLES = ("IOC", "FOK", "POST", "OPG")
 
 
 class Refused(Exception):
@@ -18,6 +19,7 @@ class Listing(NamedTuple):
     price_decimals: int = 2
     quantity_decimals: int = 0
     batch: bool = False
+    keys: str = ""  # its first rules, as LIST takes them
 
     def read_price(self, text, code="bad-price"):
         return read_amount(text, self.price_decimals, code)
@@ -44,6 +46,16 @@ def decimal_text(units, decimals):
     return f"{'-' if units < 0 else ''}{whole}{fraction}"
 
 
+def money_text(amount):
+    units = amount * 10**30
+    assert units == int(units)
+    return decimal_text(int(units), 30)
+
+
+def is_symbol(text):
+    return re.fullmatch(r"[A-Z].*|[0-9][0-9.]*[A-DF-Z].*", text) is not None
+
+
 def is_amount(text):
     return re.fullmatch(r"[0-9]+\.?[0-9]*|\.[0-9]+", text) is not None and Fraction(text) > 0
 
@@ -54,6 +66,38 @@ def read_amount(text, decimals, code):
     require(units.denominator == 1, code)
     require(units < 10**18, "too-large")
     return int(units)
+
+
+def read_money(text, code):
+    require(is_amount(text) and (Fraction(text) * 10**30).denominator == 1, code)
+    require(Fraction(text) < 10**18, "too-large")
+    return Fraction(text)
+
+
+def read_rules(fields, listing, rules):
+    """The rules after these `key=value` fields. Prices and quantities are in units."""
+    rules, keys = dict(rules), [field.partition("=")[0] for field in fields]
+    require(len(set(keys)) == len(keys), "bad-option")
+    for key, _, value in (field.partition("=") for field in fields):
+        if value == "NONE":
+            rules.pop(key, None)
+        elif key in ("TICK", "REFERENCE"):
+            rules[key] = listing.read_price(value, "bad-option")
+        elif key == "LOT":
+            rules[key] = listing.read_quantity(value, "bad-option")
+        elif key in ("MIN_VALUE", "MAX_VALUE", "BAND_PERCENT"):
+            rules[key] = read_money(value, "bad-option")
+        elif key in ("MAKER_FEE", "TAKER_FEE"):
+            rules[key] = Fraction(value)
+            require(abs(rules[key]) <= Fraction(1, 10), "bad-option")
+        else:
+            require(key in ("QUOTE", "BASE"), "bad-option")
+            rules[key] = value
+    require(rules.get("MIN_VALUE", 0) <= rules.get("MAX_VALUE", 10**18), "bad-option")
+    require("QUOTE" in rules or not rules.keys() & {"BASE", "MAKER_FEE", "TAKER_FEE"}, "bad-option")
+    require(rules.get("QUOTE") != rules.get("BASE", listing.symbol.split("/")[0]), "bad-option")
+    require(rules.get("MAKER_FEE", 0) + rules.get("TAKER_FEE", 0) >= 0, "bad-option")
+    return rules
 
 
 def read_number(text, code="bad-command"):
@@ -71,17 +115,19 @@ def read_expiry(text, now_us):
 
 
 def read_options(fields, listing, now_us):
-    """A dict by upper-case name. IOC, FOK and POST are kept under STYLE."""
+    """A dict by upper-case name. IOC, FOK, POST and OPG are kept under STYLE."""
     options = {}
     for field in filter(None, fields):
         key, _, value = (part.strip() for part in field.partition("="))
-        if field in ("IOC", "FOK", "POST"):
+        if field in STYLES:
             key, value = "STYLE", field
         require(key not in options, "bad-option")
         if key in ("STOP", "TRAIL"):
             value = listing.read_price(value, "bad-option")
         elif key == "SHOW":
             value = listing.read_quantity(value, "bad-option")
+        elif key == "SPEND":
+            value = read_money(value, "bad-option")
         elif key == "EXPIRE":
             value = read_expiry(value, now_us)
         elif key == "OCO":
@@ -91,7 +137,7 @@ def read_options(fields, listing, now_us):
         elif key == "STP":
             require(value in ("INCOMING", "RESTING", "BOTH"), "bad-option")
         else:
-            require(field in ("IOC", "FOK", "POST"), "bad-option")
+            require(field in (*STYLES, "HIDDEN"), "bad-option")
         options[key] = value
     require("OPEN" not in options or "OCO" in options, "bad-option")
     return options
@@ -109,11 +155,11 @@ def read_fields(line):
         case ["LIMIT", *rest]:
             return ["O", "", *rest]
         case ["MARKET" | "STOP" as word, *rest]:
-            at = 3 if rest[1:] and rest[1][:1].isalpha() else 2
+            at = 3 if rest[1:] and is_symbol(rest[1]) else 2
             head, tail = rest[:at], rest[at:] or [""]
             if word == "STOP":
                 return ["O", "", *head, "MKT", f"STOP={tail[0]}", *tail[1:]]
-            is_option = "=" in tail[0] or tail[0] in ("IOC", "FOK", "POST")
+            is_option = "=" in tail[0] or tail[0] in (*STYLES, "HIDDEN")
             return ["O", "", *head, "MKT", *(tail if is_option else tail[1:])]
         case ["CANCEL", number] | ["CANCEL", number, _] if number.isdigit():
             return ["C", f"ID={number}"]

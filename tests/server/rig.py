@@ -1,11 +1,11 @@
 """The real gateway with no socket or task, so that a test decides what falls in which batch."""
 
 from tests.server.helpers import SECRET
-from tradepit_protocol.instruments import Instrument
 from tradepit_server.config import read_config
 from tradepit_server.engine.engine import RULES_VERSION
 from tradepit_server.exchange import records
 from tradepit_server.exchange.archive import MemoryArchive
+from tradepit_server.exchange.configure import apply_config
 from tradepit_server.gateway.gateway import Gateway
 from tradepit_server.gateway.session import Endpoint
 from tradepit_server.storage.journal import new_exchange
@@ -22,8 +22,7 @@ class Rig:
         self.gateway = Gateway(exchange, config, self._archive, self._check_secret, lambda: None)
         exchange.advance(START_US)
         records.start(exchange, RULES_VERSION, "h1")
-        for instrument in config.instruments() or [Instrument()]:
-            exchange.add_book(instrument)
+        apply_config(exchange, config, takeover=False)
         self.batch()
 
     def connect(self):

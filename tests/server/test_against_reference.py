@@ -7,12 +7,20 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from tests.reference import LISTINGS, Flow, Reference, config_text
+from tests.reference import (
+    CREDIT,
+    LISTINGS,
+    RULED_LISTINGS,
+    START,
+    Flow,
+    Reference,
+    RuledFlow,
+    config_text,
+    ruled_config_text,
+)
 from tests.reference.reading import require
 from tests.server.helpers import OrderBook
 from tradepit_protocol.times import read_time
-
-SYMBOLS = [listing.symbol for listing in LISTINGS]
 
 
 @dataclass
@@ -33,8 +41,10 @@ class Seat:
 class Model(Reference):
     """The reference, with what the gateway adds: line numbers, marks and subscriptions."""
 
-    def __init__(self):
-        super().__init__(LISTINGS, accounts=["desk"])
+    def __init__(self, ruled=False):
+        super().__init__(
+            *((RULED_LISTINGS, ["desk"], START, CREDIT) if ruled else (LISTINGS, ["desk"]))
+        )
         self.seats = []
         self.books_by_seq = {}
         self._symbols = {}
@@ -43,7 +53,12 @@ class Model(Reference):
     def type(self, seat, line):
         self._count(seat, answered=bool(line) and not line.startswith("#"))
         self._sender = seat
-        self._symbols |= {order.id: order.book.listing.symbol for order in self.market.orders}
+        self._symbols |= {
+            order.id: None
+            if "HIDDEN" in order.options
+            else order.book.listing.symbol  # its X is private
+            for order in self.market.orders
+        }
         self.send(seat.owner, line)
         return line
 
@@ -53,8 +68,8 @@ class Model(Reference):
         return line
 
     def resubscribe(self, seat, chance):
-        symbol, depth = chance.choice(SYMBOLS), chance.choice([1, 2, 5])
-        seat.trades = chance.choice([set(), {symbol}, set(SYMBOLS)])
+        symbol, depth = chance.choice(list(self.books)), chance.choice([1, 2, 5])
+        seat.trades = chance.choice([set(), {symbol}, set(self.books)])
         seat.book = chance.choice([(), (symbol, depth)])
         lines = [self.request(seat, "UNSUB,trades,book")]
         if seat.trades:
@@ -137,15 +152,17 @@ def burst(model, flow, seat, chance):
         if chance.random() < 0.06:
             lines += model.resubscribe(seat, chance)
         else:
-            query = chance.choice(["BOOK,3", "POSITIONS"]) if chance.random() < 0.03 else None
+            queries = ["BOOK,3", "POSITIONS", "BALANCES", "HOUSE"]
+            query = chance.choice(queries) if chance.random() < 0.06 else None
             lines.append(model.type(seat, query or flow.line(seat.owner)))
     return lines
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(12))
 def test_sessions_that_share_batches(rig, seed):
-    exchange, model, chance = rig(config_text()), Model(), random.Random(seed)
-    flow = Flow(seed, model)
+    ruled, chance = seed >= 8, random.Random(seed)
+    exchange, model = rig(ruled_config_text() if ruled else config_text()), Model(ruled)
+    flow = (RuledFlow if ruled else Flow)(seed, model)
     take_seats(exchange, model, chance, timed=True)
     watcher = exchange.connect()
     for batch in range(30):

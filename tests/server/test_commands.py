@@ -51,7 +51,7 @@ def test_a_token_keeps_its_case_and_must_be_printable(hosted):
         ("LIST", "bad-command"),
         ("LIST,apples", "not-allowed"),
         ("LIST,every", "bad-command"),
-        ("LIST,9lives", "bad-command"),
+        ("LIST,9.5", "bad-command"),
         ("LIST,FIGS,price_decimals=" + "9" * 30, "bad-option"),
         ("LOGIN", "bad-login"),
         ("LOGIN,ann,from=0", "bad-option"),

@@ -6,7 +6,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from tradepit_files.base import Format
-from tradepit_protocol.commands import AMEND, ORDER, Command
+from tradepit_protocol.commands import AMEND, AMEND_STOP, ORDER, Command
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
 from tradepit_tools.queries import Listing
@@ -66,10 +66,12 @@ class Survey:
             if terms is not None:
                 need.note(terms.show, max(terms.stop, terms.trail))
             self._format.dropped(command.ref)
-        elif command.kind == AMEND and len(self._needs) == 1:
+        elif command.kind in (AMEND, AMEND_STOP) and len(self._needs) == 1:
             # An amend names no symbol, so its instrument is known only if there is just one.
             command.scale(self._needs[0].instrument)
             self._needs[0].note(command.quantity, command.price)
+            if command.terms is not None:
+                self._needs[0].note(0, max(command.terms.stop, command.terms.trail))
 
 
 def _used(units: i64, decimals: i64, so_far: i64) -> i64:

@@ -7,9 +7,10 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from tradepit_files.base import MATCH, WAIT, Format, bad_row
-from tradepit_protocol.command_lines import write_amend, write_cancel, write_order
+from tradepit_protocol.command_lines import write_amend, write_cancel, write_order, write_stop_amend
 from tradepit_protocol.commands import (
     AMEND,
+    AMEND_STOP,
     ANY_INSTRUMENT,
     CANCEL,
     CANCEL_ALL,
@@ -78,7 +79,7 @@ class CommandWriter:
         if command.kind == ORDER:
             linked = command.terms is not None and command.terms.oco != NO_REF
             return linked or command.ref in tracker.by_ref
-        if command.kind != CANCEL and command.kind != AMEND:
+        if command.kind not in (CANCEL, AMEND, AMEND_STOP):
             return command.kind == WAIT
         if command.by_id or not self._ref_sent:
             return command.ref > tracker.accepted
@@ -95,7 +96,7 @@ class CommandWriter:
             return
         if command.kind == ORDER:
             self._send_order(command)
-        elif command.kind == CANCEL or command.kind == AMEND:
+        elif command.kind in (CANCEL, AMEND, AMEND_STOP):
             order = self._find(command.ref, command.by_id)
             if order is None:
                 return
@@ -146,7 +147,11 @@ class CommandWriter:
         command.scale(instrument)
         self._amended = None
         self._begin(b"", AMEND, order)
-        write_amend(self._out, ref, command.quantity, command.price, command.expected, instrument)
+        if command.kind == AMEND_STOP:
+            write_stop_amend(self._out, command, ref, instrument)
+        else:
+            quantity, price = command.quantity, command.price
+            write_amend(self._out, ref, quantity, price, command.expected, instrument)
 
     def _write_symbol(self, index: i64) -> None:
         if index != ANY_INSTRUMENT:

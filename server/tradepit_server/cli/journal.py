@@ -73,5 +73,7 @@ def _summary(folder: Folder) -> Iterator[str]:
         f"orders: {engine.last_order_id}, trades: {engine.matcher.last_trade_id}, "
         f"open orders: {engine.open_orders.count()}"
     )
+    if engine.funds.assets:
+        yield f"assets: {len(engine.funds.assets)}, each conserved"
     if last.torn_bytes:
         yield f"{last.name} has a torn tail of {last.torn_bytes} bytes, which a start sets aside"

@@ -8,10 +8,14 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import MARKET
-from tradepit_protocol.instruments import OPEN, Instrument
+from tradepit_protocol.instruments import OPEN, Instrument, Rules
 from tradepit_protocol.numbers import UNITS_LIMIT
-from tradepit_server.engine.ladder import Ladder
+from tradepit_server.engine.ladder import Ladder, Level
+from tradepit_server.engine.order import Order
 from tradepit_server.engine.stops import Stops
+from tradepit_server.engine.wallet import Funding
+
+MARKET_RANK: Final = UNITS_LIMIT  # of a market order in an auction, which is ahead of all limits
 
 
 @final
@@ -29,6 +33,14 @@ class Side:
         """The lowest opposite rank that an order of this side can trade with."""
         return i64(-UNITS_LIMIT) if price == MARKET else -self.sign * price
 
+    def rank(self, price: i64) -> i64:
+        return i64(MARKET_RANK) if price == MARKET else self.sign * price
+
+    def level_for(self, order: Order) -> Level:
+        if order.unseen():
+            return self.ladder.behind().level_at(self.rank(order.price), order.price)
+        return self.ladder.level_at(self.sign * order.price, order.price)
+
     def levels(self, depth: int) -> list[tuple[int, int]]:
         """The best prices, each with its visible quantity."""
         levels: list[tuple[int, int]] = []
@@ -39,19 +51,29 @@ class Side:
         return levels
 
     def best_opposite_price(self) -> i64:
-        """The limit that a BEST order takes, or 0 if there is none."""
+        """The best visible one, which a BEST order takes as its limit, or 0 if there is none."""
         return i64(0) if self.opposite.best is None else self.opposite.best.price
 
     def would_trade(self, price: i64) -> bool:
         reach = self.reach(price)
-        return self.opposite.best is not None and self.opposite.best.rank >= reach
+        if self.opposite.best is not None and self.opposite.best.rank >= reach:
+            return True
+        return self.opposite.unseen is not None and _reaches(self.opposite.unseen.best, reach)
+
+
+def _reaches(level: Level | None, reach: i64) -> bool:
+    return level is not None and level.rank >= reach
 
 
 @final
 class Book:
     def __init__(self, instrument: Instrument) -> None:
         self.instrument: Final = instrument
-        self.phase: i64 = OPEN
+        self.phase: i64 = instrument.first_phase
+        # These are None where they are not in use, so that an order pays one test for each.
+        self.rules: Rules | None = None
+        self.funding: Funding | None = None
+        self.opening: Final[dict[int, Order]] = {}  # the open OPG orders by id
         self.seq: i64 = 0
         self.watched = False  # set by a listener that wants `shown` and `changed`
         self.open_orders: i64 = 0
@@ -73,8 +95,12 @@ class Book:
         return self.phase == OPEN and not self.instrument.batch
 
     def crossed(self) -> bool:
-        best = self.bids.ladder.best
+        best = self.bids.ladder.top()
         return best is not None and self.bids.would_trade(best.price)
+
+    def reference(self) -> i64:
+        """The last trade's price, or before that the instrument's `reference`, or 0."""
+        return self.last_price if self.last_price != 0 else self.instrument.rules.reference
 
     def note_trade(self, quantity: i64, price: i64) -> None:
         self.trades += 1

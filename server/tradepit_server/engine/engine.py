@@ -5,19 +5,28 @@ from typing import Final, final
 
 from mypy_extensions import i64
 
-from tradepit_protocol.commands import ANY_INSTRUMENT, MARKET, NO_REF, Command, Terms
+from tradepit_protocol.commands import ANY_INSTRUMENT, MARKET, NO_REF, OPG, Command, Terms
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.instruments import OPEN, Instrument, Instruments
-from tradepit_protocol.reports import DISCONNECT, EXPIRED, SUSPENDED
+from tradepit_protocol.instruments import OPEN, Instrument, Instruments, Rules
+from tradepit_protocol.reports import DISCONNECT, EXPIRED, SUSPENDED, UNFILLED
 from tradepit_server.engine.auction import auction_price
 from tradepit_server.engine.book import Book, Side
 from tradepit_server.engine.budget import LINE, VISIT, WorkBudget
-from tradepit_server.engine.checks import check_amend, check_order, check_partner
+from tradepit_server.engine.checks import (
+    check_amend,
+    check_auction_order,
+    check_order,
+    check_partner,
+    check_stop_amend,
+)
+from tradepit_server.engine.funds import Funds, further_hold, further_hold_of, held_asset, hold
 from tradepit_server.engine.listener import Listener
+from tradepit_server.engine.market_rules import check_lot, check_rules
 from tradepit_server.engine.matcher import Matcher
 from tradepit_server.engine.open_orders import OpenOrders
 from tradepit_server.engine.order import Extras, Order, id_of
 from tradepit_server.engine.owner import Owner
+from tradepit_server.engine.wallet import Funding
 
 RULES_VERSION: Final = 2  # goes up when the same commands would give other reports
 
@@ -42,13 +51,25 @@ class Engine:
         self.budget: Final = budget
         open_orders = OpenOrders(salt)
         self.open_orders: Final = open_orders
-        self.matcher: Final = Matcher(open_orders, listener, budget)
+        funds = Funds()
+        self.funds: Final = funds
+        self.matcher: Final = Matcher(open_orders, funds, listener, budget)
 
     def add_instrument(self, instrument: Instrument) -> Book:
         self.instruments.add(instrument)
         book = Book(instrument)
         self.books.append(book)
+        self.set_rules(book, instrument.rules)
         return book
+
+    def set_rules(self, book: Book, rules: Rules) -> None:
+        """house.py says whether the book allows this change."""
+        book.instrument.rules = rules
+        book.rules = rules if len(rules.given) > 0 else None
+        book.funding = None
+        if rules.quote != "":
+            base, quote = self.funds.asset(rules.base), self.funds.asset(rules.quote)
+            book.funding = Funding(book.instrument, base, quote)
 
     def use_rules(self, version: i64) -> None:
         """No snapshot of rules 1 says which orders have traded, so rules 2 begin as if none had."""
@@ -96,12 +117,12 @@ class Engine:
         if NO_REF < command.ref <= owner.highest_ref:
             self._check_ref(owner, command.ref)
         check_order(command, side, self.clock_us)
-        if command.terms is None:
+        if command.terms is None and side.book.rules is None and command.style != OPG:
             order = self._new_order(owner, side, command)
             self.listener.accepted(order)
             self.matcher.execute(order)
         else:
-            self._submit_with(self._extras(owner, command.terms, command), owner, side, command)
+            self._submit_with_more(owner, side, command)
         self.matcher.finish(side.book)
 
     def cancel(self, sender: Owner, order: Order) -> None:
@@ -113,8 +134,23 @@ class Engine:
     ) -> None:
         """With `expected`, only if exactly that quantity is open."""
         check_amend(order, quantity, price, expected)
+        if order.side.book.rules is not None:
+            self._check_amend_by_rules(order, order.side.book.rules, quantity, price, None)
         self.matcher.amend(sender, order, quantity, price)
         self.matcher.finish(order.side.book)
+
+    def amend_stop(
+        self, sender: Owner, stop: Order, quantity: i64, price: i64, new: Terms, expected: i64 = 0
+    ) -> None:
+        """`new` has the stop's new `stop` or `trail`."""
+        check_stop_amend(stop, quantity, price, new, expected)
+        if stop.side.book.rules is not None and stop.extras is not None:
+            checked = Terms()
+            checked.stop, checked.trail = new.stop, new.trail
+            checked.spend = stop.extras.terms.spend
+            self._check_amend_by_rules(stop, stop.side.book.rules, quantity, price, checked)
+        self.matcher.amend_stop(sender, stop, quantity, price, new)
+        self.matcher.finish(stop.side.book)
 
     def cancel_all(
         self, owner: Owner, instrument: i64 = ANY_INSTRUMENT, sender: Owner | None = None
@@ -129,7 +165,7 @@ class Engine:
             for order in orders:
                 partner = order.partner()
                 if partner is not None and order.connection not in kept:
-                    order.unlink()  # a spared order must not be dropped with its partner
+                    self.open_orders.unlink(order)  # or a spared one would go with its partner
             orders = [order for order in orders if order.connection not in kept]
         orders.sort(key=id_of)
         self._end_all(orders, DISCONNECT)
@@ -167,9 +203,13 @@ class Engine:
         if phase == book.phase:
             return
         book.phase = phase
-        # stp or oco can take away orders that the price counted on, and leave a second cross.
-        while phase == OPEN and not book.instrument.batch and book.crossed():
-            self.matcher.uncross(book, auction_price(book, self.budget, self.rules_version > 1))
+        if phase == OPEN and not book.instrument.batch:
+            # stp or oco can take away orders that the price counted on, and leave a second cross.
+            while (price := auction_price(book, self.budget, self.rules_version > 1)) != 0:
+                self.matcher.uncross(book, price)
+            for order in sorted(book.opening.values(), key=id_of):
+                if order.registered:  # or it has ended with its partner
+                    self.matcher.drop(order, UNFILLED)
         self.matcher.finish(book)
 
     def match(self, book: Book) -> None:
@@ -180,7 +220,7 @@ class Engine:
 
     def close(self) -> None:
         """Free the orders, which the cycle collector cannot see. The engine is then spent."""
-        silent = Matcher(self.open_orders, Listener(), self.budget)
+        silent = Matcher(self.open_orders, self.funds, Listener(), self.budget)
         for owner in list(self.open_orders.owners.values()):
             for order in owner.unsorted_orders():
                 if order.registered:  # or it has ended with its partner
@@ -197,17 +237,43 @@ class Engine:
         order.connection = command.connection
         return order
 
-    def _submit_with(self, extras: Extras, owner: Owner, side: Side, command: Command) -> None:
+    def _submit_with_more(self, owner: Owner, side: Side, command: Command) -> None:
+        """For an order with rare options, or in an instrument with rules."""
+        book, terms = side.book, command.terms
+        check_auction_order(command, book)
+        if book.rules is not None:
+            check_rules(side, book.rules, command.quantity, command.price, terms)
+        extras: Extras | None = None
+        if terms is not None or command.style == OPG:
+            extras = self._extras(owner, terms or Terms(), command)
+        partner = None if extras is None else extras.partner
+        if book.funding is not None:
+            needed = hold(side, book.funding, command.quantity, command.price)
+            more = further_hold(side, book.funding, 0, needed, partner)
+            self.funds.require(owner.wallet, held_asset(side, book.funding), more)
+            self.funds.grant(owner.wallet, self.funds.start)
         order = self._new_order(owner, side, command)
         order.extras = extras
         self.budget.spent += 4 * LINE  # options are slow to read, keep and write
         self.listener.accepted(order)
-        if extras.partner is not None:
-            extras.partner.link(order)
+        if partner is not None:
+            partner.link(order)
         if order.is_stop():
-            self.matcher.hold(order)
+            self.matcher.wait(order)
         else:
             self.matcher.execute(order)
+
+    def _check_amend_by_rules(
+        self, order: Order, rules: Rules, quantity: i64, price: i64, trigger: Terms | None
+    ) -> None:
+        side, funding = order.side, order.side.book.funding
+        if order.only_reduced_by(quantity, price, trigger):
+            check_lot(side.book.instrument, quantity, "quantity")
+            return
+        check_rules(side, rules, quantity, price, trigger)
+        if funding is not None:
+            more = further_hold_of(order, funding, quantity, price)
+            self.funds.require(order.owner.wallet, held_asset(side, funding), more)
 
     def _check_ref(self, owner: Owner, ref: i64) -> None:
         if not owner.guest:
@@ -230,14 +296,19 @@ class Engine:
         return extras
 
     def _end_all(self, orders: list[Order], reason: i64, sender: Owner | None = None) -> None:
-        """End these orders in one command. Two halves of a pair among them end for that reason."""
+        if len(orders) > 0:
+            self.end(orders, reason, sender)
+            self.matcher.finish(orders[-1].side.book)
+
+    def end(self, orders: list[Order], reason: i64, sender: Owner | None = None) -> None:
+        """Two halves of a pair among them both end for this reason. The caller must `finish`."""
         linked = {order.id for order in orders if order.partner() is not None}
         last: Book | None = None
         self.budget.spent += LINE * len(orders)
         for order in orders:
             partner = order.partner()
             if partner is not None and partner.id in linked:
-                order.unlink()
+                self.open_orders.unlink(order)
             if reason == _ON_REQUEST:
                 self.matcher.cancel(sender or order.owner, order)
             else:
@@ -245,5 +316,3 @@ class Engine:
             if order.side.book is not last:
                 last = order.side.book
                 self.matcher.also_changed(last)
-        if last is not None:
-            self.matcher.finish(last)

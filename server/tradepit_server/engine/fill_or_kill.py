@@ -6,20 +6,22 @@ from typing import final
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import STP_INCOMING
+from tradepit_server.engine.allowance import Allowance
 from tradepit_server.engine.budget import VISIT, WorkBudget
+from tradepit_server.engine.ladder import first_of
 from tradepit_server.engine.order import Order
 
 
-def would_fill(incoming: Order, budget: WorkBudget) -> bool:
-    side = incoming.side
-    reach = side.reach(incoming.price)
-    if side.opposite.quantity_from(reach) < incoming.quantity:
+def would_fill(
+    incoming: Order, reach: i64, allowance: Allowance | None, budget: WorkBudget
+) -> bool:
+    if incoming.side.opposite.quantity_from(reach) < incoming.quantity:
         return False
     # There is enough, but stp and oco may take orders out of the way before they are reached.
     sweep = _Rehearsal(incoming)
     fills = sweep.run(reach)
     budget.spent += VISIT * sweep.steps
-    return fills
+    return fills and (allowance is None or allowance.covers(sweep.value))
 
 
 def _most_past_own_orders(incoming: Order, reach: i64) -> i64:
@@ -44,6 +46,7 @@ class _Rehearsal:
         self.incoming = incoming
         self.wanted = incoming.quantity
         self.hidden: i64 = 0
+        self.value: int = 0  # of what it has traded
         self.steps: i64 = 0
         self._first_price: i64 = 0
         self._last_price: i64 = 0
@@ -53,25 +56,34 @@ class _Rehearsal:
         incoming = self.incoming
         # The bound takes a walk of the owner's orders, so it waits until this one is as long.
         bound_at = incoming.owner.open_orders if incoming.stp() != 0 else i64(0)
-        level = incoming.side.opposite.best
-        while level is not None and level.rank >= reach:
+        ladder = incoming.side.opposite
+        shown, unseen = ladder.best, None if ladder.unseen is None else ladder.unseen.best
+        while (level := first_of(shown, unseen)) is not None and level.rank >= reach:
             resting = level.first
             while resting is not None:
                 goes_on = self.meet(resting)
                 self.steps += 1
-                if self.wanted <= 0 or not goes_on:
-                    return self.wanted <= 0
+                if self.wanted == 0 or not goes_on:
+                    return self.wanted == 0
                 if self.steps == bound_at:
                     self.steps += bound_at
                     if _most_past_own_orders(incoming, reach) < incoming.quantity:
                         return False
                 resting = resting.behind
-            self.wanted -= self.hidden  # fresh slices go to the back, so they come last
+            self._take(self.hidden, level.price)  # fresh slices go to the back, so they come last
             self.hidden = 0
-            if self.wanted <= 0:
+            if self.wanted == 0:
                 return True
-            level = level.worse
+            if level is shown:
+                shown = level.worse
+            else:
+                unseen = level.worse
         return False
+
+    def _take(self, offered: i64, price: i64) -> None:
+        quantity = min(offered, self.wanted)
+        self.wanted -= quantity
+        self.value += int(quantity) * int(price)
 
     def meet(self, resting: Order) -> bool:
         """False if the incoming order would end here."""
@@ -83,7 +95,7 @@ class _Rehearsal:
             self._linked_and_met.add(resting.id)
         if resting.owner is incoming.owner and incoming.stp() != 0:
             return incoming.stp() & STP_INCOMING == 0 and partner is not incoming
-        self.wanted -= resting.visible()
+        self._take(resting.visible(), resting.price)
         self.hidden += resting.quantity - resting.visible()
         self._last_price = resting.price
         if self._first_price == 0:

@@ -6,6 +6,9 @@ level. Only the far levels are also in a tree.
 
 A level's rank is its price for bids and minus its price for asks, so higher is better on both
 sides.
+
+Orders that rest without showing are in a second ladder behind the first, so whatever reads `best`
+cannot give one away. Only matching looks at both, through `top`.
 """
 
 from __future__ import annotations
@@ -73,15 +76,30 @@ class Level(Node):
             self.parent.grow(quantity)
 
 
+def first_of(shown: Level | None, unseen: Level | None) -> Level | None:
+    """At one price, all that shows trades first."""
+    return shown if unseen is None or (shown is not None and shown.rank >= unseen.rank) else unseen
+
+
 @final
 class Ladder:
     def __init__(self) -> None:
         self.best: Level | None = None
+        self.unseen: Ladder | None = None  # until the first such order arrives
         self._near: i64 = 0
         self._far: Final = Tree()
         self._edge: i64 = _NO_RANK  # the best far level's rank
         self._spare = Level(0, 0)  # most orders open a level, so the last to close is used again
         self._has_spare = True
+
+    def top(self) -> Level | None:
+        """The level that trades next."""
+        return self.best if self.unseen is None else first_of(self.best, self.unseen.best)
+
+    def behind(self) -> Ladder:
+        if self.unseen is None:
+            self.unseen = Ladder()
+        return self.unseen
 
     def level_at(self, rank: i64, price: i64) -> Level:
         """Find the level, or open it."""
@@ -120,8 +138,10 @@ class Ladder:
         self._has_spare = True
 
     def quantity_from(self, rank: i64) -> i64:
-        """All that rests at this rank or better."""
+        """All that rests at this rank or better, unseen orders included."""
         quantity = self._far.quantity_from(rank) if rank <= self._edge else i64(0)
+        if self.unseen is not None:
+            quantity += self.unseen.quantity_from(rank)
         level = self.best
         while level is not None and level.rank >= rank and level.parent is None:
             quantity += level.quantity
@@ -140,7 +160,7 @@ class Ladder:
         while level is not None and len(ranks) < 6:
             ranks.append(level.rank)
             level = level.worse
-        return ranks
+        return ranks if self.unseen is None else ranks + self.unseen.ranks_around(rank)
 
     def _far_level_at(self, rank: i64, price: i64) -> Level:
         nearest = cast(Level, self._far.nearest(rank))

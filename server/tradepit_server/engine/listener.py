@@ -22,7 +22,7 @@ class Listener:
         """An order ends at the sender's request."""
 
     def amended(self, sender: Owner, order: Order, quantity: i64, price: i64) -> None:
-        """An order takes this quantity and price."""
+        """An order takes this quantity and price. A waiting stop has its new trigger already."""
 
     def dropped(self, order: Order, reason: i64) -> None:
         """The exchange ends an order."""

@@ -7,11 +7,13 @@ from typing import Final, cast, final
 
 from mypy_extensions import i64
 
-from tradepit_protocol.commands import NO_REF
+from tradepit_protocol.commands import NO_REF, OPG
+from tradepit_server.engine.funds import further_hold_of, held_asset, hold_of
 from tradepit_server.engine.heap import EMPTY, Heap, HeapEntry
 from tradepit_server.engine.order import Extras, Order
 from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.table import OrderTable
+from tradepit_server.engine.wallet import Funding
 
 NEVER: Final = EMPTY
 
@@ -30,6 +32,8 @@ class OpenOrders:
         return self.ids.count
 
     def add(self, order: Order) -> None:
+        if order.side.book.funding is not None:
+            _hold(order, order.side.book.funding, order.quantity, order.price)
         order.registered = True
         self.ids.add(order)
         if order.ref != NO_REF:
@@ -42,16 +46,40 @@ class OpenOrders:
             self._count_extras(order, order.extras, order.quantity)
             if order.extras.expiry_us != 0:
                 self._schedule(order, order.extras)
+            if order.style == OPG:
+                order.side.book.opening[order.id] = order
 
     def resize(self, order: Order, quantity: i64) -> None:
         """Set an order's open quantity. At 0 the order has ended, and is forgotten."""
         if order.registered:
+            if order.side.book.funding is not None:
+                _hold(order, order.side.book.funding, quantity, order.price)
             _count(order, quantity - order.quantity)
             if order.extras is not None:
                 self._count_extras(order, order.extras, quantity)
             if quantity == 0:
                 self._remove(order)
         order.quantity = quantity
+
+    def reprice(self, order: Order, price: i64) -> None:
+        """The order must not be in a level."""
+        if order.side.book.funding is not None and order.registered and price != order.price:
+            _hold(order, order.side.book.funding, order.quantity, price)
+        order.price = price
+
+    def unlink(self, order: Order) -> None:
+        """Part an oco pair. From now on each half holds its own amount."""
+        partner, funding = order.partner(), order.side.book.funding
+        if partner is None:
+            return
+        if funding is not None:
+            asset = held_asset(order.side, funding)
+            shared = min(hold_of(order, asset), hold_of(partner, asset))
+            if shared != 0:
+                order.owner.wallet.balance(asset).held += shared
+        order.set_overlap(partner, 0)
+        partner.link(None)
+        order.link(None)
 
     def reschedule(self, extras: Extras, latest_us: i64) -> None:
         extras.expiry_us = min(extras.expiry_us, latest_us)
@@ -64,6 +92,7 @@ class OpenOrders:
 
     def forget_if_gone(self, owner: Owner) -> None:
         if owner.left and owner.open_orders == 0:
+            owner.wallet.hand_back()
             del self.owners[owner.id]
 
     def _count_extras(self, order: Order, extras: Extras, quantity: i64) -> None:
@@ -86,8 +115,11 @@ class OpenOrders:
         if order.owner.left:
             order.owner.forget_if_idle(order.position)
             self.forget_if_gone(order.owner)
-        if order.extras is not None and order.extras.expiry_us != 0:
-            self._unschedule(order.extras)
+        if order.extras is not None:
+            if order.extras.expiry_us != 0:
+                self._unschedule(order.extras)
+            if order.style == OPG:
+                del order.side.book.opening[order.id]
 
     def _schedule(self, order: Order, extras: Extras) -> None:
         extras.expiry_entry = entry = HeapEntry(extras.expiry_us, order.id, order)
@@ -105,6 +137,12 @@ def later_slices(quantity: i64, show: i64, hidden: i64 = 0) -> i64:
     if hidden == 0:
         hidden = max(0, quantity - show)
     return (hidden + show - 1) // show
+
+
+def _hold(order: Order, funding: Funding, quantity: i64, price: i64) -> None:
+    """The order is about to be open with this quantity and price."""
+    balance = order.owner.wallet.balance(held_asset(order.side, funding))
+    balance.held += further_hold_of(order, funding, quantity, price)
 
 
 def _count(order: Order, quantity: i64) -> None:

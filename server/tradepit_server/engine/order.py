@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Final, cast, final
 
 from mypy_extensions import i32, i64, mypyc_attr
 
-from tradepit_protocol.commands import Terms
+from tradepit_protocol.commands import MARKET, Terms
 from tradepit_server.engine.heap import HeapEntry
 from tradepit_server.engine.trailing import TrailingStop
 
@@ -69,10 +69,25 @@ class Order:
     def visible(self) -> i64:
         return self.quantity if self.extras is None else self.quantity - self.extras.hidden
 
+    def hidden(self) -> bool:
+        return self.extras is not None and self.extras.terms.hidden
+
+    def unseen(self) -> bool:
+        """Whether it rests without showing: a HIDDEN order, or a market order in an auction."""
+        return self.extras is not None and (self.extras.terms.hidden or self.price == MARKET)
+
     def is_stop(self) -> bool:
         """Whether it came with a trigger, even if that has gone off since."""
         extras = self.extras
         return extras is not None and (extras.terms.stop != 0 or extras.terms.trail != 0)
+
+    def only_reduced_by(self, quantity: i64, price: i64, trigger: Terms | None) -> bool:
+        """Whether an amend changes nothing but to lower the quantity. A stop's has a `trigger`."""
+        if trigger is not None and self.extras is not None:
+            terms = self.extras.terms
+            if trigger.stop != terms.stop or trigger.trail != terms.trail:
+                return False
+        return price == self.price and quantity <= self.quantity
 
     def stp(self) -> i64:
         return i64(0) if self.extras is None else self.extras.terms.stp
@@ -95,15 +110,6 @@ class Order:
             self.position.selling_twice += overlap - extras.overlap
         extras.overlap = overlap
         cast(Extras, partner.extras).overlap = overlap
-
-    def unlink(self) -> Order | None:
-        """Part an oco pair, and return the other half."""
-        partner = self.partner()
-        if partner is not None:
-            self.set_overlap(partner, 0)
-            partner.link(None)
-            self.link(None)
-        return partner
 
 
 def id_of(order: Order) -> int:

@@ -9,6 +9,7 @@ from mypy_extensions import i64
 
 from tradepit_protocol.commands import NO_REF
 from tradepit_server.engine.order import Order, id_of
+from tradepit_server.engine.wallet import Wallet
 
 _RECENT: Final = 16  # a power of two
 
@@ -81,6 +82,7 @@ class Owner:
         self.left = False
         self.highest_ref: i64 = NO_REF
         self.open_orders: i64 = 0
+        self.wallet: Final = Wallet()
         self.positions: dict[int, Position] = {}
         self._recent: Final[list[Position | None]] = [None] * _RECENT  # spares a dict lookup
         self._prune_at: i64 = _RECENT

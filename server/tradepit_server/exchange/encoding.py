@@ -10,7 +10,7 @@ from typing import Final, final
 from librt.strings import BytesWriter
 from mypy_extensions import i32, i64, u8
 
-from tradepit_protocol.commands import CHECKED, NO_REF, STP_NAMES, Command, Terms
+from tradepit_protocol.commands import CHECKED, NO_REF, OPG, STP_NAMES, Command, Terms
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import UNITS_LIMIT
 from tradepit_server.marketdata.tape import TapeEntry
@@ -23,24 +23,32 @@ ORDER: Final = 6  # flags, [connection], [ref], instrument, quantity, price + 1,
 CANCEL: Final = 7  # order id
 AMEND: Final = 8  # order id, quantity, price
 
-# An order's flags. Its style is in the lowest two bits.
-STYLE: Final = 3
+# An order's flags. Its style is in the lowest two bits, but for OPG.
+_STYLE: Final = 3
 BUY: Final = 4
 HAS_REF: Final = 8
 HAS_TERMS: Final = 16
 HAS_OCO: Final = 32
 HAS_CONNECTION: Final = 128
+_OPG: Final = 512
+_HIDDEN: Final = 1024
+_HAS_SPEND: Final = 2048
 
 
 def order_flags(style: i64, buy: bool, ref: i64, terms: Terms | None, connection: i64) -> i64:
-    flags = style | i64(buy) * BUY
+    flags = (i64(_OPG) if style == OPG else style) | i64(buy) * BUY
     if ref != NO_REF:
         flags |= HAS_REF
     if connection != 0:
         flags |= HAS_CONNECTION
     if terms is not None:
         flags |= HAS_TERMS if terms.oco == NO_REF else HAS_TERMS | HAS_OCO
+        flags |= i64(terms.hidden) * _HIDDEN | i64(terms.spend != 0) * _HAS_SPEND
     return flags
+
+
+def style_in(flags: i64) -> i64:
+    return i64(OPG) if flags & _OPG else flags & _STYLE
 
 
 class BadRecord(Exception):
@@ -125,6 +133,8 @@ class RecordWriter:
         self.number(terms.stp)
         if terms.oco != NO_REF:
             self.number(terms.oco)
+        if terms.spend != 0:
+            self.total(terms.spend)
 
 
 @final
@@ -196,21 +206,21 @@ class RecordReader:
         )
 
     def order(self, command: Command, instruments: i64) -> None:
-        flags = self.within(0, 2 * HAS_CONNECTION)
+        flags = self.within(0, 2 * _HAS_SPEND)
         command.connection = self.connection(flags)
-        command.style = flags & STYLE
+        command.style = style_in(flags)
         command.buy = flags & BUY != 0
         command.ref = self.number() if flags & HAS_REF else NO_REF
         command.instrument = self.within(0, instruments)
         command.quantity = self.within(1, UNITS_LIMIT)
         command.price = self.within(0, UNITS_LIMIT + 1) - 1
         command.expected = CHECKED
-        command.terms = self.terms(flags & HAS_OCO != 0) if flags & HAS_TERMS else None
+        command.terms = self.terms(flags) if flags & HAS_TERMS else None
 
     def connection(self, flags: i64) -> i32:
         return i32(self.within(1, 2**31)) if flags & HAS_CONNECTION else i32(0)
 
-    def terms(self, has_oco: bool) -> Terms:
+    def terms(self, flags: i64) -> Terms:
         terms = Terms()
         terms.stop = self.within(0, UNITS_LIMIT)
         terms.trail = self.within(0, UNITS_LIMIT)
@@ -218,5 +228,7 @@ class RecordReader:
         terms.expire_at_us = self.within(0, UNITS_LIMIT)
         terms.expire_in_us = self.within(0, UNITS_LIMIT)
         terms.stp = self.within(0, len(STP_NAMES))
-        terms.oco = self.number() if has_oco else NO_REF
+        terms.oco = self.number() if flags & HAS_OCO else NO_REF
+        terms.hidden = flags & _HIDDEN != 0
+        terms.spend = self.total() if flags & _HAS_SPEND else 0
         return terms

@@ -57,6 +57,7 @@ class Exchange:
         self.accounts: dict[str, Account] = {}  # by `account_key`
         self.histories = Histories()
         self.logins_required = False  # whether it was last served with accounts
+        self.configured: dict[int, dict[str, str]] = {}  # the rules that the config last gave
         self.read_only: Rejected | None = None  # the answer to any change, while there may be none
         self.recording = False  # off during a replay, and where no journal would keep the records
         self.record: Final = RecordWriter()

@@ -31,13 +31,14 @@ def _sentence(report: OrderReport) -> str:
             return f"{order} is accepted: {what}{f', with {options}' if options else ''}"
         case reports.TRADED if report.part == reports.BOTH:
             both = f"your orders {report.order_id} and {report.taker_id}"
-            return f"{both} traded {_amounts(report)} with each other"
+            return f"{both} traded {_amounts(report)} with each other{_fees(report)}"
         case reports.TRADED:
             return _fill(report)
         case reports.CANCELLED:
             return f"{order} is cancelled"
         case reports.AMENDED:
-            return f"{order} is now for {_amounts(report)}"
+            trigger = (report.options or "").replace(",", ", with ")
+            return f"{order} is now for {_amounts(report)}{trigger}"
         case reports.DROPPED:
             why = _WHY_DROPPED[DROP_REASONS[report.reason]]
             return f"the open {_quantity(report, report.quantity)} of {order} are dropped: {why}"
@@ -48,14 +49,23 @@ def _sentence(report: OrderReport) -> str:
 def _fill(report: OrderReport) -> str:
     made = report.part == reports.MAKER
     order = f"order {report.order_id if made else report.taker_id}"
-    done = f"you {'bought' if report.buy == made else 'sold'} {_amounts(report)}"
+    done = f"you {'bought' if report.buy == made else 'sold'} {_amounts(report)}{_fees(report)}"
     if report.left == 0:
         return f"{done}; {order} is filled"
     return f"{done}; {_quantity(report, report.left)} of {order} are still open"
 
 
+def _fees(report: OrderReport) -> str:
+    if not report.funded:
+        return ""
+    parts = [part for part in (reports.MAKER, reports.TAKER) if report.part & part]
+    return f", for a fee of {' and '.join(reports.fee_text(report, part) for part in parts)}"
+
+
 def _amounts(report: OrderReport) -> str:
     price = {MARKET: "any price", BEST: "the best price"}.get(report.price)
+    if report.kind == reports.AMENDED and report.price == MARKET:  # it may stand for BEST
+        price = "no fixed price"
     price = price or price_text(report.price, report.instrument.price_decimals)
     return f"{_quantity(report, report.quantity)} {report.instrument.symbol} at {price}"
 

@@ -19,14 +19,13 @@ from tradepit_server.engine.stops import Stops
 from tradepit_server.exchange.account import Account
 from tradepit_server.exchange.encoding import (
     BUY,
-    HAS_OCO,
     HAS_REF,
     HAS_TERMS,
-    STYLE,
     BadRecord,
     RecordReader,
     RecordWriter,
     order_flags,
+    style_in,
 )
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.marketdata.tape import Candle, Tape
@@ -191,11 +190,11 @@ def _unpack_order(
     ref: i64 = read.number() if flags & HAS_REF else NO_REF
     position = owner.position(read.within(0, len(engine.books)))
     side = engine.books[position.instrument].side(flags & BUY != 0)
-    order = Order(order_id, ref, position, side, read.number(), read.number() - 1, flags & STYLE)
+    order = Order(order_id, ref, position, side, read.number(), read.number() - 1, style_in(flags))
     order.connection = connection
     order.traded = flags & _TRADED != 0
     if flags & HAS_TERMS:
-        order.extras = extras = Extras(read.terms(flags & HAS_OCO != 0))
+        order.extras = extras = Extras(read.terms(flags))
         extras.hidden, extras.expiry_us = read.number(), read.number()
         extras.partner = engine.by_id(read.number())  # found from the later half of a pair
         if extras.partner is not None:
@@ -221,7 +220,7 @@ def _queue(engine: Engine, resting: list[tuple[Order, i64]]) -> None:
         else:
             raise BadRecord("an order queues behind one that is not open")
     for front in fronts:
-        level = front.side.ladder.level_at(front.side.sign * front.price, front.price)
+        level = front.side.level_for(front)
         queued: Order | None = front
         while queued is not None:
             level.join(queued)

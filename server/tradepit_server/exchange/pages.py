@@ -32,13 +32,15 @@ from tradepit_server.marketdata.output import Outbox
 
 # An entry begins with its kind in the lowest three bits, and these flags above them.
 _TIME: Final = 0
+_FUNDED_TRADE: Final = 7  # a T with the rates of its fees, which may have changed by a resend
 _KIND: Final = 7
 _BUY: Final = 8
 _HAS_REF: Final = 16  # in an A
-_RARE: Final = 32  # in an A: options and a limit follow
+_RARE: Final = 32  # in an A, options and a limit follow; in a U, a stop's trigger
 _PART_SHIFT: Final = 4  # in a T, two bits from here say whose it is
 _FIRST_LETTER: Final = 65
 _STYLES: Final = 8
+_FEE_OFFSET: Final = 100_000  # so that no rate is negative
 
 
 def pack_time(page: RecordWriter, time_us: i64) -> None:
@@ -51,10 +53,18 @@ def pack_report(page: RecordWriter, report: OrderReport) -> None:
     elif report.kind == ACCEPTED:
         _pack_accepted(page, report)
     elif report.kind == TRADED:
-        page.pair(TRADED | i64(report.buy) * _BUY | report.part << _PART_SHIFT, report.order_id)
+        kind = i64(_FUNDED_TRADE) if report.funded else i64(TRADED)
+        page.pair(kind | i64(report.buy) * _BUY | report.part << _PART_SHIFT, report.order_id)
         page.pair(report.instrument.index, report.quantity)
         page.pair(report.price, report.trade_id)
         page.pair(report.taker_id, report.left)
+        if report.funded:
+            page.pair(report.maker_fee + _FEE_OFFSET, report.taker_fee + _FEE_OFFSET)
+    elif report.kind == AMENDED and report.options is not None:
+        page.pair(AMENDED | _RARE, report.order_id)
+        page.number(report.instrument.index)
+        page.pair(report.quantity, report.price)
+        page.text(report.options)
     else:
         page.pair(report.kind, report.order_id)
         page.number(report.instrument.index)
@@ -83,6 +93,9 @@ def _unpack_report(
     report.kind, report.buy, report.order_id = head & _KIND, head & _BUY != 0, read.number()
     if report.kind == CANCELLED:
         return
+    report.funded = report.kind == _FUNDED_TRADE
+    if report.funded:
+        report.kind = TRADED
     if report.kind == ACCEPTED:
         both = read.within(0, len(listed) * _STYLES)
         report.instrument, report.style = listed[both // _STYLES], both % _STYLES
@@ -101,6 +114,11 @@ def _unpack_report(
     if report.kind == TRADED:
         report.part = head >> _PART_SHIFT
         report.trade_id, report.taker_id, report.left = read.number(), read.number(), read.number()
+    elif report.kind == AMENDED:
+        report.options = read.text() if head & _RARE else None
+    if report.funded:
+        report.maker_fee = read.number() - _FEE_OFFSET
+        report.taker_fee = read.number() - _FEE_OFFSET
 
 
 def add_wanted(outbox: Outbox, report: OrderReport, number: i64, time_us: i64) -> None:

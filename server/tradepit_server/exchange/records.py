@@ -9,15 +9,28 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, Concatenate, NamedTuple, ParamSpec, cast
 
-from tradepit_protocol.commands import ANY_INSTRUMENT
-from tradepit_protocol.instruments import PHASE_NAMES, Instrument
+from tradepit_protocol.commands import ANY_INSTRUMENT, MARKET, Terms, price_word
+from tradepit_protocol.errors import Rejected
+from tradepit_protocol.instruments import OPEN, PHASE_NAMES, Instrument
+from tradepit_protocol.numbers import MONEY_DECIMALS, UNITS_LIMIT, money_text
+from tradepit_protocol.rules import (
+    RULE_KEYS,
+    changed_rules,
+    instrument_text,
+    pairs_text,
+    read_instrument,
+    read_pairs,
+)
 from tradepit_protocol.times import time_text
+from tradepit_server.engine import house
 from tradepit_server.engine.engine import RULES_VERSION
 from tradepit_server.engine.open_orders import NEVER
 from tradepit_server.exchange import encoding
 from tradepit_server.exchange.account import Account
-from tradepit_server.exchange.encoding import RecordReader, RecordWriter, TooNew
+from tradepit_server.exchange.encoding import BadRecord, RecordReader, RecordWriter, TooNew
 from tradepit_server.exchange.exchange import Exchange
+from tradepit_server.exchange.packing_funds import read_amounts, write_amounts
+from tradepit_server.exchange.statements import push
 
 Values = ParamSpec("Values")
 Change = Callable[Concatenate[Exchange, Values], None]
@@ -55,6 +68,21 @@ def _write_numbers(writer: RecordWriter, numbers: list[int]) -> None:
         writer.number(number)
 
 
+def _keys_of(instrument: Instrument) -> str:
+    return instrument_text(instrument, instrument.first_phase, instrument.rules.given)
+
+
+def _read_keys(reader: RecordReader, read: Callable[[list[str]], Any]) -> Any:
+    try:
+        return read(reader.text().split(","))
+    except Rejected as rejected:
+        raise BadRecord(f"an instrument's keys cannot be read ({rejected})") from None
+
+
+def _amounts_text(amounts: dict[str, int], listed: list[Instrument]) -> str:
+    return " ".join(f"{name}:{money_text(amount)}" for name, amount in sorted(amounts.items()))
+
+
 NUMBER = Field(RecordWriter.number, lambda reader, _: reader.number())
 TEXT = Field(RecordWriter.text, lambda reader, _: reader.text())
 TIME = Field(
@@ -81,6 +109,31 @@ INSTRUMENT = Field(
     RecordWriter.instrument,
     lambda reader, _: reader.instrument(),
     lambda instrument, _: f"{instrument.symbol},{instrument.settings()}",
+)
+RULED_INSTRUMENT = Field(
+    lambda writer, instrument: writer.text(_keys_of(instrument)),
+    lambda reader, _: _read_keys(reader, lambda words: read_instrument(words[0], words[1:])),
+    lambda instrument, _: _keys_of(instrument),
+)
+RULES = Field(
+    lambda writer, pairs: writer.text(pairs_text(pairs)),
+    lambda reader, _: _read_keys(reader, lambda words: read_pairs(words, RULE_KEYS)),
+    lambda pairs, _: pairs_text(pairs),
+)
+UNITS = Field(RecordWriter.number, lambda reader, _: reader.within(0, UNITS_LIMIT))
+LIMIT = Field(
+    lambda writer, price: writer.number(price + 1),
+    lambda reader, _: reader.within(0, UNITS_LIMIT + 1) - 1,
+    lambda price, _: f"price_units={price}" if price > MARKET else price_word(price),
+)
+MONEY = Field(
+    RecordWriter.total, lambda reader, _: reader.total(), lambda amount, _: money_text(amount)
+)
+AMOUNTS = Field(write_amounts, lambda reader, _: read_amounts(reader), _amounts_text)
+TRANSFER_NUMBER = Field(
+    RecordWriter.total,
+    lambda reader, _: reader.total(),
+    lambda number, _: "" if number == house.UNNUMBERED else f",n={number}",
 )
 NUMBERS = Field(
     _write_numbers,
@@ -153,9 +206,97 @@ def start(exchange: Exchange, rules_version: int, history: str) -> None:
             engine.disconnect(account)
 
 
-@recorded(3, "LIST,{}", INSTRUMENT)
 def list_instrument(exchange: Exchange, instrument: Instrument) -> None:
+    plain = not instrument.rules.given and instrument.first_phase == OPEN
+    (_list_plain if plain else _list_with_rules)(exchange, instrument)
+
+
+@recorded(3, "LIST,{}", INSTRUMENT)
+def _list_plain(exchange: Exchange, instrument: Instrument) -> None:
     exchange.add_book(instrument)
+
+
+@recorded(20, "LIST,{}", RULED_INSTRUMENT)
+def _list_with_rules(exchange: Exchange, instrument: Instrument) -> None:
+    exchange.add_book(instrument)
+
+
+@recorded(21, "SET,{},{}", BOOK, RULES)
+def set_rules(exchange: Exchange, instrument: int, changes: dict[str, str]) -> None:
+    book = exchange.engine.books[instrument]
+    house.change_rules(exchange.engine, book, changed_rules(book.instrument, changes))
+
+
+@recorded(22, "CONFIGURED,{},{}", BOOK, RULES)
+def note_configured(exchange: Exchange, instrument: int, given: dict[str, str]) -> None:
+    """The config gives these rules. The next config applies only what differs from them."""
+    exchange.configured[instrument] = given
+
+
+@recorded(
+    23,
+    "M,id={},quantity_units={},{},stop_units={},trail_units={}",
+    *(NUMBER, UNITS, LIMIT, UNITS, UNITS),
+    has_sender=True,
+)
+def amend_stop(
+    exchange: Exchange,
+    sender: Account,
+    order_id: int,
+    quantity: int,
+    price: int,
+    stop: int,
+    trail: int,
+) -> None:
+    order, trigger = exchange.engine.by_id(order_id), Terms()
+    if order is None or quantity == 0 or (stop == 0) == (trail == 0):
+        raise BadRecord("an amend names no open stop, or gives it no quantity or trigger")
+    trigger.stop, trigger.trail = stop, trail
+    exchange.engine.amend_stop(sender, order, quantity, price, trigger)
+
+
+@recorded(24, "FUNDS,start={},credit={}", AMOUNTS, AMOUNTS)
+def set_funds(exchange: Exchange, start: dict[str, int], credit: dict[str, int]) -> None:
+    """Here the start is that of an open exchange. A configured account's is a `grant`."""
+    exchange.engine.funds.start, exchange.engine.funds.credit = start, credit
+
+
+@recorded(25, "GRANT,{}", AMOUNTS, has_sender=True)
+def grant(exchange: Exchange, account: Account, start: dict[str, int]) -> None:
+    funds = exchange.engine.funds
+    funds.grant(account.wallet, start)
+    push(account, [funds.asset(name) for name in start])
+
+
+@recorded(26, "CREDIT,own={},{}", NUMBER, AMOUNTS, has_sender=True)
+def set_credit(exchange: Exchange, account: Account, own: int, credit: dict[str, int]) -> None:
+    account.wallet.credit = credit if own else None
+
+
+@recorded(27, "DEPOSIT,{},{}{}", TEXT, MONEY, TRANSFER_NUMBER, has_sender=True)
+def deposit(exchange: Exchange, account: Account, asset: str, amount: int, number: int) -> None:
+    _transfer(exchange, account, asset, amount, number)
+
+
+@recorded(28, "WITHDRAW,{},{}{}", TEXT, MONEY, TRANSFER_NUMBER, has_sender=True)
+def withdraw(exchange: Exchange, account: Account, asset: str, amount: int, number: int) -> None:
+    _transfer(exchange, account, asset, -amount, number)
+
+
+def _transfer(exchange: Exchange, account: Account, name: str, amount: int, number: int) -> None:
+    asset = exchange.engine.funds.asset(name)
+    house.transfer(exchange.engine, account, asset, amount, number)
+    push(account, [asset])
+
+
+@recorded(29, "SETTLE,{},{}", BOOK, MONEY)
+def settle(exchange: Exchange, instrument: int, price: int) -> None:
+    """The price is money, so that it can be shown without the instrument."""
+    book = exchange.engine.books[instrument]
+    units = price // 10 ** (MONEY_DECIMALS - book.instrument.price_decimals)
+    assets = [book.funding.base, book.funding.quote] if book.funding else []
+    for owner in house.settle(exchange.engine, book, units):
+        push(cast(Account, owner), assets, book.instrument)
 
 
 @recorded(9, "C,ALL{}", ANY_BOOK, has_sender=True)

@@ -7,7 +7,7 @@ from librt.strings import BytesWriter
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import BEST, NO_REF
-from tradepit_protocol.options import options_text
+from tradepit_protocol.options import options_text, trigger_text
 from tradepit_protocol.reports import (
     ACCEPTED,
     AMENDED,
@@ -96,6 +96,12 @@ class Reporter(Listener):
         report.kind, report.trade_id, report.instrument = TRADED, trade_id, instrument
         report.buy, report.order_id, report.taker_id = buys, maker.id, taker.id
         report.quantity, report.price = quantity, price
+        report.funded = maker.side.book.funding is not None
+        if report.funded:
+            report.maker_fee, report.taker_fee = (
+                instrument.rules.maker_fee,
+                instrument.rules.taker_fee,
+            )
         public = index if self._publisher.trade_listeners > 0 else i64(_PRIVATE)
         report.part = i64(BOTH) if maker.owner is taker.owner else i64(MAKER)
         report.left = maker.quantity - quantity
@@ -112,7 +118,7 @@ class Reporter(Listener):
 
     def cancelled(self, sender: Owner, order: Order) -> None:
         self._note(ord("X"), order.id, 0)
-        heard = self._publisher.trade_listeners > 0
+        heard = self._publisher.trade_listeners > 0 and not order.hidden()
         if not heard and sender is order.owner and (out := _guest_writer(sender)) is not None:
             write_cancelled(out, order.id)
             return
@@ -129,6 +135,11 @@ class Reporter(Listener):
         self._note(0, quantity, price)
         report = self._begin(AMENDED, order)
         report.quantity, report.price = quantity, price
+        if order.level is None and order.extras is not None:
+            report.price = max(price, i64(0))
+            report.options = trigger_text(order.extras.terms, report.instrument)
+        elif report.options is not None:
+            report.options = None
         self._tell(order.owner, _PRIVATE)
         if sender is not order.owner:
             self._tell(sender, _PRIVATE)
@@ -232,5 +243,5 @@ def _guest_writer(owner: Owner) -> BytesWriter | None:
 
 def _options(order: Order, extras: Extras) -> str:
     terms = extras.terms
-    text = options_text(terms, order.side.book.instrument, True, extras.expiry_us)
+    text = options_text(terms, order.side.book.instrument, True, extras.expiry_us, ",show=0")
     return text if terms.oco == NO_REF else f"{text},oco={terms.oco}"

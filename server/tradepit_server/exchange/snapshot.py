@@ -6,11 +6,13 @@ from typing import Annotated
 import msgspec
 
 from tradepit_protocol.errors import Rejected
+from tradepit_protocol.rules import changed_rules
 from tradepit_server.engine.engine import RULES_VERSION
 from tradepit_server.exchange.encoding import BadRecord, TooNew
 from tradepit_server.exchange.envelope import unwrap, wrap
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.exchange.packing import pack_books, pack_owners, unpack_books, unpack_owners
+from tradepit_server.exchange.packing_funds import pack_funds, unpack_funds
 
 _KIND = b"TPITSNAP"
 _Count = Annotated[int, msgspec.Meta(ge=0, le=2**63 - 1)]
@@ -27,6 +29,9 @@ class _State(msgspec.Struct):
     books: bytes
     owners: bytes
     logins_required: bool = False
+    market_rules: dict[_Count, dict[str, str]] = {}  # both are by instrument
+    configured_rules: dict[_Count, dict[str, str]] = {}
+    funds: bytes = b""
 
 
 def take(exchange: Exchange) -> bytes:
@@ -43,6 +48,9 @@ def take(exchange: Exchange) -> bytes:
         pack_books(exchange),
         pack_owners(exchange),
         exchange.logins_required,
+        {book.instrument.index: book.rules.given for book in engine.books if book.rules},
+        dict(sorted(exchange.configured.items())),
+        pack_funds(engine),
     )
     return wrap(_KIND, msgspec.msgpack.encode(state))
 
@@ -80,5 +88,12 @@ def _build(state: _State) -> Exchange:
     exchange.histories.ended = state.ended_histories
     exchange.logins_required = state.logins_required
     unpack_books(exchange, state.books)
+    for index, given in state.market_rules.items():  # before the orders, whose holds they decide
+        if index >= len(engine.books):
+            raise BadRecord("it has rules for an instrument that is not listed")
+        book = engine.books[index]
+        engine.set_rules(book, changed_rules(book.instrument, given))
+    exchange.configured = state.configured_rules
     unpack_owners(exchange, state.owners)
+    unpack_funds(engine, state.funds)
     return exchange

@@ -86,4 +86,6 @@ class Accounts:
             f"ACCOUNT,{account.name},{role},"
             f"open_orders={account.open_orders},connections={account.logins}"
         )
+        if self._exchange.engine.funds.assets:
+            line += f",next-n={account.wallet.next_transfer()}"
         return f"{line},suspended=true" if account.suspended else line

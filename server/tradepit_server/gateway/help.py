@@ -10,7 +10,7 @@ Trade:
   cancel 7            take that order back. Also: cancel all
 Look:
   SHOW [symbol]       the book, as a ladder
-  ORDERS  POSITIONS   yours
+  ORDERS  POSITIONS   yours; also BALANCES
   SYMBOLS  STATS      the exchange's
   SUB                 watch trades and the book; UNSUB ends it
 Answers (after EXPLAIN, a sentence follows each):
@@ -28,11 +28,14 @@ With your own numbers for your orders (refs):
   C,ref                                      cancel; id=7 in place of a ref
   C,ALL[,symbol]                             cancel all of yours
   M,ref,qty,price[,open=Q]                   amend; with open=, if Q is open
+  M,ref,qty,price,stop=P                     amend a stop; also trail=D
 Options, which may also follow the price in words:
   IOC  FOK          trade what can be traded now; all of it or nothing
   POST              only rest, and never take
   stop=P  trail=D   wait for a trade at P; or a move of D from the peak
-  show=Q            show only Q at a time
+  show=Q  HIDDEN    show only Q at a time; show nothing, and trade last
+  OPG               only for the auction that is under way, also at MKT
+  spend=V           a buy at MKT ends before its value passes V
   expire=30s        or a time, such as 2027-01-04T16:00:00Z
   stp=incoming      or resting or both: which to drop instead of a self-trade
   oco=ref           when either order trades or ends, the other is dropped""",
@@ -61,12 +64,29 @@ PING is answered once all that your earlier commands caused has been sent.""",
   LOGIN name [secret] [option...]
     from=N history=H             send my reports again, from number N on
     cancel-on-disconnect[=5s]    drop my orders if I leave, or fall silent""",
+    "rules": """\
+SYMBOLS shows these. LIST and SET give them, and key=none removes one.
+  tick=  lot=               prices, and quantities, are multiples of it
+  min_value=  max_value=    bounds on quantity times price
+  band_percent=             how far past the reference an order may reach
+  reference=                stands in for the last trade until there is one
+  quote=  base=             the assets that orders need and trades move
+  maker_fee=  taker_fee=    fractions of a trade's value, paid in the quote""",
+    "money": """\
+An instrument with a quote= is funded: open orders hold what they need.
+  BALANCES                            BALANCE,asset,total,held for each asset
+For an admin:
+  DEPOSIT account asset amount [n=N]  with a rising N it is safe to send again
+  WITHDRAW account asset amount [n=N]
+  HOUSE                               HOUSE,asset,issued,fees for each asset
+  SETTLE symbol price                 close all positions at that price; halt""",
     "admin": """\
-  HALT symbol                  take only cancels
+  HALT symbol                  take only cancels; * is every instrument
   AUCTION symbol               collect orders without trading
   OPEN symbol                  uncross at one price, then trade
   MATCH symbol                 match a batch instrument now
   LIST symbol [key=value...]   add an instrument
+  SET symbol key=value...      change its rules; see HELP rules
   ACCOUNTS                     each account, its role and its open orders
   SUSPEND name                 drop its orders; take none until UNSUSPEND
   ORDERS account=name          another's; also POSITIONS and cancel all""",

@@ -8,18 +8,20 @@ from mypy_extensions import i64
 
 from tradepit_protocol.commands import (
     AMEND,
+    AMEND_STOP,
     CANCEL,
     CANCEL_ALL,
-    FOK,
-    IOC,
-    MARKET,
     NO_REF,
     ORDER,
     Command,
+    Terms,
+    has_trigger,
+    may_rest,
 )
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.reports import write_ignored, write_mark, write_rejected
 from tradepit_server.engine.book import Side
+from tradepit_server.engine.checks import check_waiting
 from tradepit_server.engine.open_orders import later_slices
 from tradepit_server.engine.order import Order
 from tradepit_server.exchange import records
@@ -86,7 +88,7 @@ class OrderEntry:
             self._exchange.submit(session.account, command)
         elif command.kind == CANCEL:
             self._cancel(session, command)
-        elif command.kind == AMEND:
+        elif command.kind == AMEND or command.kind == AMEND_STOP:
             self._amend(session, command)
         else:
             self._cancel_all(session, command)
@@ -124,11 +126,20 @@ class OrderEntry:
         command.scale(order.side.book.instrument)
         if command.quantity > order.quantity:
             self._check_increase(order, command.quantity)
-        self._exchange.amend(
-            session.account, order, command.quantity, command.price, command.expected
-        )
+        if command.kind == AMEND:
+            self._exchange.amend(
+                session.account, order, command.quantity, command.price, command.expected
+            )
+        else:
+            self._amend_stop(session, order, command)
         if command.by_id:
             self._log_if_anothers(session, "amended", order)
+
+    def _amend_stop(self, session: Session, stop: Order, command: Command) -> None:
+        check_waiting(stop, command.expected)  # the record leaves open= out
+        new = command.terms or Terms()
+        amounts = (command.quantity, command.price, new.stop, new.trail)
+        records.amend_stop(self._exchange, session.account, stop.id, *amounts)
 
     def _log_if_anothers(self, session: Session, verb: str, order: Order) -> None:
         if order.owner is not session.account and not self._permissions.open:
@@ -168,7 +179,7 @@ class OrderEntry:
             return  # an order that is sent again must hear `duplicate-ref`, and not of a limit
         if account.suspended:
             raise Rejected("not-allowed", "your account is suspended; an admin can lift that")
-        if _may_stay_open(command):
+        if has_trigger(terms) or may_rest(command.price, command.style):
             if limits is not None:
                 limits.check_open_orders(account)
             show = i64(0) if terms is None else terms.show
@@ -208,10 +219,3 @@ def _could_fill_more(side: Side, partner: Order | None, before: i64, after: i64)
     """Of an oco pair on one side of one book only one half can fill, so the larger counts."""
     other = partner.quantity if partner is not None and partner.side is side else i64(0)
     return max(after, other) - max(before, other)
-
-
-def _may_stay_open(command: Command) -> bool:
-    terms = command.terms
-    if terms is not None and (terms.stop != 0 or terms.trail != 0):
-        return True
-    return command.price != MARKET and command.style != IOC and command.style != FOK

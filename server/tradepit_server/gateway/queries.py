@@ -3,10 +3,12 @@
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import OPEN, PHASE_NAMES
 from tradepit_protocol.numbers import price_text, quantity_text
+from tradepit_protocol.rules import instrument_text, shown_rules
 from tradepit_server.config import Limits
 from tradepit_server.engine.auction import indicative_price
 from tradepit_server.engine.book import Book, Side
 from tradepit_server.exchange.exchange import Exchange
+from tradepit_server.exchange.statements import position_line
 from tradepit_server.gateway.accounts import Accounts
 from tradepit_server.gateway.arguments import (
     DEFAULT_DEPTH,
@@ -46,21 +48,19 @@ class Queries:
 
     def positions(self, session: Session, words: list[str]) -> None:
         account = self._accounts.meant(session, words, "POSITIONS")
-        lines = []
-        for index, position in sorted(account.positions.items()):
-            if position.traded:
-                instrument = self._engine.books[index].instrument
-                decimals = instrument.quantity_decimals
-                net = quantity_text(position.net, decimals)
-                cash = quantity_text(position.cash, decimals + instrument.price_decimals)
-                lines.append(f"POSITION,{instrument.symbol},{net},{cash}")
+        listed = self._engine.instruments.listed
+        lines = [
+            position_line(listed[index], position)
+            for index, position in sorted(account.positions.items())
+            if position.traded
+        ]
         session.reply([*lines, "OK"])
 
     def symbols(self, session: Session, words: list[str]) -> None:
         expect_none(words, "SYMBOLS alone")
         lines = [
-            f"SYMBOL,{book.instrument.symbol},{book.instrument.settings()},"
-            f"phase={PHASE_NAMES[book.phase]}"
+            "SYMBOL,"
+            + instrument_text(book.instrument, book.phase, shown_rules(book.instrument.rules))
             for book in self._engine.books
         ]
         session.reply([*lines, "OK"])

@@ -14,6 +14,7 @@ from tradepit_server.gateway.arguments import expect_none
 from tradepit_server.gateway.help import help_lines
 from tradepit_server.gateway.limits import ADMIN, NOBODY, VIEWER, require_role
 from tradepit_server.gateway.logins import Logins
+from tradepit_server.gateway.money import Money
 from tradepit_server.gateway.queries import Queries
 from tradepit_server.gateway.session import HANG_UP, Session
 from tradepit_server.gateway.subscribing import Subscribing
@@ -37,6 +38,7 @@ class Requests:
     ) -> None:
         queries, admin = Queries(exchange, limits, sessions, accounts), Admin(exchange, limits)
         subscribing = Subscribing(exchange, limits, subscriptions)
+        money = Money(exchange, accounts)
         self._exchange = exchange
         self._handlers: dict[str, tuple[int, Callable[[Session, list[str]], None]]] = {
             "PING": (NOBODY, _ping),
@@ -50,6 +52,7 @@ class Requests:
             "SHOW": (VIEWER, queries.show),
             "ORDERS": (VIEWER, queries.orders),
             "POSITIONS": (VIEWER, queries.positions),
+            "BALANCES": (VIEWER, money.balances),
             "SYMBOLS": (VIEWER, queries.symbols),
             "STATS": (VIEWER, queries.stats),
             "SUB": (VIEWER, subscribing.subscribe),
@@ -63,6 +66,11 @@ class Requests:
             "OPEN": (ADMIN, partial(admin.set_phase, OPEN)),
             "MATCH": (ADMIN, admin.match),
             "LIST": (ADMIN, admin.list_instrument),
+            "SET": (ADMIN, admin.set_rules),
+            "HOUSE": (ADMIN, money.house),
+            "DEPOSIT": (ADMIN, partial(money.transfer, "DEPOSIT")),
+            "WITHDRAW": (ADMIN, partial(money.transfer, "WITHDRAW")),
+            "SETTLE": (ADMIN, money.settle),
         }
 
     def answer(self, session: Session, words: list[str]) -> None:

@@ -9,6 +9,7 @@ from aiohttp import web
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import PHASE_NAMES, Instrument
 from tradepit_protocol.numbers import price_text, quantity_text
+from tradepit_protocol.rules import shown_rules
 from tradepit_protocol.times import read_duration, time_text
 from tradepit_server.engine.auction import indicative_price
 from tradepit_server.engine.book import Book, Side
@@ -79,6 +80,7 @@ def _symbol(gateway: Gateway, book: Book) -> Json:
         "matching": instrument.matching,
         "batch_interval_ms": instrument.batch_interval_ms,
         "phase": PHASE_NAMES[book.phase],
+        **shown_rules(instrument.rules),
         "last": _price(book.last_price, instrument),
         "day": _candle(day, instrument) if day else None,
     }

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from tradepit_protocol.errors import Failure
+from tradepit_server.engine.house import audit
 from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.exchange import Batch, Exchange
@@ -43,9 +45,13 @@ def verify(folder: Folder) -> tuple[Exchange, Segment]:
     """Read every file and replay all that can be. Returns the exchange and the last segment.
 
     A repair counts on the order: snapshots from the newest back, then journals, then archives.
+    Last comes an audit of the funds, which no repair could mend.
     """
+    faults: list[str] = []
     for first in reversed(folder.snapshots):
-        folder.exchange_before(first).engine.close()
+        engine = folder.exchange_before(first).engine
+        faults += [f"{name_of(first, SNAPSHOT)}: {fault}" for fault in audit(engine)]
+        engine.close()
     base = folder.bases()[0]
     _check_batches(folder, [first for first in folder.segments if first < base], base)
     exchange = folder.exchange_before(base)
@@ -55,6 +61,8 @@ def verify(folder: Folder) -> tuple[Exchange, Segment]:
             pass
     for first in folder.archived():
         ArchiveFile(folder.disk, first).check()
+    for fault in [*faults, *audit(exchange.engine)]:
+        raise Failure(f"{fault}; this is a fault of tradepit, so keep the folder and report it")
     return exchange, last
 
 
