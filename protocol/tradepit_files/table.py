@@ -98,7 +98,7 @@ class TableFormat(Format):
             return False
         order = self._by_name.get(self._name) if self._names_matter else None
         if order is not None and not waited and self._depends_on(order):
-            command.kind = WAIT
+            command.kind, command.ref = WAIT, order.ref
             return True
         command.kind = self._kind
         self.trade_time = self.time

@@ -1,15 +1,21 @@
 """The server's own gateway and engine, with no socket and with a clock that the caller moves."""
 
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
-from typing import Self
+from io import FileIO
+from os import PathLike
+from typing import Self, Unpack
 
 from msgspec.structs import replace
 
+from tradepit_client.arguments import whole_number
 from tradepit_client.dialer import Target, login_line
-from tradepit_protocol.errors import Failure
+from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.instruments import OPEN
 from tradepit_protocol.values import Book
 from tradepit_server.config import config_from
+from tradepit_server.embed.player import ENOUGH, LATER
+from tradepit_server.embed.recording import FileOptions, Recording
 from tradepit_server.embed.trader import Trader
 from tradepit_server.exchange.archive import MemoryArchive
 from tradepit_server.exchange.configure import apply_config
@@ -67,8 +73,55 @@ class Backtest:
         self._advance_to(end_us)
         self._run()
 
+    def play(
+        self,
+        path: str | PathLike[str],
+        every: int = 1,
+        *,
+        skip_bad_rows: bool = False,
+        **options: Unpack[FileOptions],
+    ) -> Iterator[int]:
+        """Feed an order file in as the crowd, and yield the count of its rows after `every` more.
+
+        The file's times move the clock. Nothing is played until the result is iterated.
+        """
+        if (every := int(whole_number(every, "every"))) < 1:
+            raise ValueError("every must be 1 or more")
+        with FileIO(path) as file:
+            try:
+                recording = Recording(file, self._exchange, skip_bad_rows, options)
+                yield from self._play(recording, every)
+            except Failure as failure:
+                raise ValueError(str(failure)) from None
+        recording.warn_of_skipped_rows()
+
     def book(self, symbol: str = "", depth: int = 5) -> Book:
         return self._onlooker.book(None if symbol == "" else symbol, depth)
+
+    def _play(self, recording: Recording, every: int) -> Iterator[int]:
+        player, told = recording.player, 0
+        midnight_us = self._now_us - self._now_us % _DAY_US
+        for _ in recording.feed():
+            while True:
+                if self._closed:
+                    raise RuntimeError(_ENDED)
+                try:
+                    stop = player.play(self._now_us, told + every)
+                except Rejected as rejected:
+                    recording.refuse(rejected)
+                    continue
+                if stop == ENOUGH:
+                    told += every
+                    yield told
+                elif stop == LATER:
+                    time_us = player.time_ns // 1000
+                    if 0 < time_us < _DAY_US:  # The file has no dates.
+                        time_us += midnight_us
+                    self._advance_to(max(time_us, self._now_us))
+                else:
+                    break
+        if player.rows > told:
+            yield player.rows
 
     def _advance_to(self, end_us: int) -> None:
         while (due_us := self._next_change_us()) <= end_us:
