@@ -31,6 +31,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy examples/backtest.py examples/market_maker.py examples/strategy.py
 	PYTHONPATH=protocol:server:client $(BIN)/lint-imports
 
 bench: .venv/.dev .venv/.bench install
