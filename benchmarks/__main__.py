@@ -14,6 +14,7 @@ SECTIONS = [
     "traffic",
     "instructions",
     "install",
+    "python",
     "files",
     "sockets",
     "latency",
