@@ -1,5 +1,6 @@
 """The size of the archive's pages, and reads that fail for a while."""
 
+import asyncio
 import errno
 
 import pytest
@@ -76,4 +77,20 @@ async def test_a_read_error_in_the_open_archive_does_not_stop_the_exchange():
         disk.unreadable = "000000000001.archive"
         assert await resume(server, 1) is None
         disk.unreadable = ""
+        assert await resume(server, 1) == reports
+
+
+async def test_reports_can_be_read_while_their_archive_file_is_being_finished():
+    disk = FaultyDisk()
+    async with exchange_on(disk, "[journal]\nsnapshot_every_bytes = 500") as server:
+        disk.slow = True
+        reports = (await server.connect().ask("LOGIN,ann", *["buy 1 9"] * 100))[1:]
+        while not disk.chores:
+            await asyncio.sleep(0)
+        disk.do_chore()  # the next segment begins, and the chore that stores the snapshot waits
+        reports += (await server.connect().ask("LOGIN,ann", "buy 1 9"))[1:]
+        assert disk.chores
+        assert await resume(server, 1) == reports
+        disk.slow = False
+        disk.do_chore()
         assert await resume(server, 1) == reports

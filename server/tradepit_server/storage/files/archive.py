@@ -19,19 +19,27 @@ class FileArchive:
     def __init__(self, disk: Disk, finished: list[int], first: int, exchange: Exchange) -> None:
         self._disk = disk
         self._finished = finished
-        self._file = lru_cache(maxsize=16)(partial(ArchiveFile, disk))
+        self._stored = lru_cache(maxsize=16)(partial(ArchiveFile, disk))
+        self._previous: OpenArchiveFile | None = None
         self._suffix = DRAFT
         self._drafts: list[int] = []
         self._failing = False  # so that a run of read errors is logged once
         self.open = self._begin(first, _counts(exchange))
 
-    def turn(self, first: int, exchange: Exchange) -> str:
-        """Begin the next file. Returns the name of the finished one, which is not synced."""
-        finished, counts = self.open, _counts(exchange)
-        finished.finish(counts)
-        self._finished.append(finished.first)
+    def turn(self, first: int, exchange: Exchange) -> None:
+        """Begin the next file. The one before it is read from memory until `finish_previous`."""
+        self._previous = self.open
+        self.open.after = counts = _counts(exchange)
+        self._finished.append(self.open.first)
         self.open = self._begin(first, counts)
-        return finished.name
+
+    def finish_previous(self) -> None:
+        """This takes time for each account, so it may run on a thread while trading goes on."""
+        assert self._previous is not None
+        self._previous.finish()
+        self._disk.sync(self._previous.name)
+        self._disk.release(self._previous.name)
+        self._previous = None
 
     def publish(self) -> None:
         self._suffix = ""
@@ -89,6 +97,10 @@ class FileArchive:
         if unread is not None:
             raise unread
         return 0, b""
+
+    def _file(self, first: int) -> ArchiveFile | OpenArchiveFile:
+        previous = self._previous
+        return previous if previous is not None and previous.first == first else self._stored(first)
 
     def _begin(self, first: int, counts: dict[str, int]) -> OpenArchiveFile:
         if self._suffix:

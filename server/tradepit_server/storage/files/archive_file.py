@@ -63,6 +63,7 @@ class OpenArchiveFile:
         self.first = first
         self.name = name
         self.before = counts
+        self.after: dict[str, int] = {}  # the counts at the segment's end
         self._disk = disk
         self._pages: dict[str, list[Page]] = {}
         self._unwritten: dict[str, _Unwritten] = {}
@@ -87,16 +88,22 @@ class OpenArchiveFile:
         if self._staged:
             self._write()
 
-    def finish(self, counts: dict[str, int]) -> None:
-        self._stage_all()
+    def finish(self) -> None:
+        """Write the rest and the index. This changes nothing that `read` uses on another thread."""
         accounts = {}
-        for account, count in sorted(counts.items()):
-            pages = self._pages.get(account)
+        for account, count in sorted(self.after.items()):
+            pages = list(self._pages.get(account, ()))
+            if unwritten := self._unwritten.get(account):
+                pages.append(Page(unwritten.first, *self._stage(_PAGE, bytes(unwritten.data))))
             place = self._stage(_INDEX, msgspec.msgpack.encode(pages)) if pages else (0, 0)
             accounts[account] = AccountIndex(self.before.get(account, 0), count, *place)
         place = self._stage(_ACCOUNTS, msgspec.msgpack.encode(accounts))
         self._stage(_END, _PLACE.pack(*place))
         self._write()
+
+    def index(self, account: str) -> AccountIndex:
+        """Its counts alone, once its segment has ended."""
+        return AccountIndex(self.before.get(account, 0), self.after.get(account, 0), 0, 0)
 
     def read(self, account: str, first: int, about_bytes: int) -> tuple[int, bytes]:
         unwritten = self._unwritten.get(account)

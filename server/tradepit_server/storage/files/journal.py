@@ -20,7 +20,7 @@ from tradepit_server.exchange.encoding import BadRecord
 from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.storage.files.disk import Disk, disk_failure
 from tradepit_server.storage.files.folder import Folder, write_manifest, write_snapshot
-from tradepit_server.storage.files.names import ARCHIVE, SNAPSHOT, firsts_of, name_of, parse_name
+from tradepit_server.storage.files.names import SNAPSHOT, firsts_of, name_of, parse_name
 from tradepit_server.storage.files.retention import Retention
 from tradepit_server.storage.files.segment import HEADER_BYTES, begin_segment
 from tradepit_server.storage.files.start import open_folder
@@ -182,13 +182,12 @@ class FileJournal(Journal):
         self._snapshot_wanted = False
         self._due.clear()
         self._check()
-        first, archive = self._segment.first, name_of(finished.first, ARCHIVE)
+        first = self._segment.first
         packed = self._packer.begin(partial(snapshot.take, self._exchange), items)
 
         def store() -> None:
             write_manifest(disk, self._segments, HEADER_BYTES)
-            disk.sync(archive)
-            disk.release(archive)
+            self._archive.finish_previous()
             try:
                 write_snapshot(disk, finished.link, packed.result())
             except ChildDied as fault:

@@ -57,9 +57,8 @@ def _recover(folder: Folder) -> Opened:
     replayed_bytes = 0
     for segment, batches in replayed(folder, base, exchange):
         if segment.first != base:
-            finished = archive.turn(segment.first, exchange)
-            disk.sync(finished)
-            disk.release(finished)
+            archive.turn(segment.first, exchange)
+            archive.finish_previous()
         for batch in batches:
             archive.open.add(batch)
         replayed_bytes += segment.end - HEADER_BYTES
