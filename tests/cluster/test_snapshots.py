@@ -4,6 +4,7 @@ import pytest
 
 from tests.cluster.nodes import Nats, until
 from tests.cluster.servers import Servers
+from tradepit_server.storage.packer import MOST_ITEMS_IN_PROCESS
 
 CONFIG = "[journal]\nsnapshot_every_bytes = 65536\n"
 
@@ -41,3 +42,18 @@ def test_three_snapshots_with_restarts_and_an_outage_lose_nothing(servers):
             nats.stop()
             nats.start()
     start()
+
+
+def test_a_new_server_starts_from_a_snapshot_that_a_child_packed(tmp_path):
+    with Nats(tmp_path, size=1) as nats, Servers(tmp_path, nats, CONFIG) as servers:
+        leader = servers.start()
+        peer = leader.connect()
+        told = peer.ask("LOGIN,desk", *["buy 1 1"] * MOST_ITEMS_IN_PROCESS)[1:]
+        large_from = nats.state(servers.stream)["last_seq"]
+        while nats.state(servers.stream)["first_seq"] <= large_from:
+            for _ in range(10):  # each batch counts towards the next snapshot
+                told += peer.ask("buy 2 2")
+        book = peer.ask("BOOK")
+        assert leader.stop() == 0
+        assert "not trimmed" not in leader.log()
+        assert servers.start().connect().ask("LOGIN,desk,from=1", "BOOK")[1:] == told + book
