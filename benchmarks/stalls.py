@@ -6,8 +6,10 @@ A wait is in the server's CPU time, so it does not depend on what else the machi
 
 import re
 import time
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
+from http.client import HTTPConnection
 from pathlib import Path
 
 from benchmarks import wires
@@ -48,11 +50,11 @@ class Scene:
         return f"expire={due.isoformat()}", wait
 
 
-def shape(reports=0, config="", durable=False, at_most_ms=None):
+def shape(reports=0, config="", durable=False, http=False, at_most_ms=None):
     """The function sets a scene up, and returns what to measure: a function with no arguments."""
 
     def add(function):
-        SHAPES.append((function, config, durable, at_most_ms or 100 + reports / 1000))
+        SHAPES.append((function, config, durable, http, at_most_ms or 100 + reports / 1000))
         return function
 
     return add
@@ -168,6 +170,14 @@ def sweep_of_one_account(scene):
     return sending(scene.connect(), SWEEP)
 
 
+@shape(reports=100_000)
+def sweep_of_subscribers(scene):
+    """the same, when the orders are those of 200 connections with `DETAIL` and `SUB,trades`"""
+    for first in range(200):
+        scene.listen(*ASKS[first::200], "DETAIL", "SUB,trades")
+    return sending(scene.connect(), SWEEP)
+
+
 @shape(reports=5000, config="[limits]\nmax_open_orders = 5000\n")
 def icebergs(scene):
     """5,000 icebergs of 1,000 slices under `max_open_orders = 5000`, and one market order"""
@@ -277,6 +287,48 @@ def leaving_crowd(scene):
     return run
 
 
+@shape()
+def account_with_many_connections(scene):
+    """2,000 connections with `cancel-on-disconnect` log in to one account, trade and go at once"""
+    peers = [scene.connect() for _ in range(2000)]
+
+    def run():
+        wires.pump(dict.fromkeys(peers, b"LOGIN,ann,cancel-on-disconnect\n"))
+        wires.pump(dict.fromkeys(peers, b"buy 1 9\n"))
+        for peer in peers:
+            peer.close()
+        asker = scene.server.connect()
+        while ",open_orders=0," not in asker.ask("STATS")[0]:
+            time.sleep(0.01)
+
+    return run
+
+
+@shape()
+def long_lines(scene):
+    """a flood of blank lines, of rejects, and of requests with 500 fields"""
+    long = [f"{name}{',a' * 500}" for name in ("PING", "SUB", "BOOK", "LIST,A")]
+    return sending(scene.connect(), [*[""] * 500_000, *["O,B,x"] * 100_000, *long * 1000])
+
+
+@shape(http=True)
+def web_reads(scene):
+    """8 clients read `/api/symbols`, with 10,000 traded instruments, and `/metrics`"""
+    scene.list(9999)
+    scene.connect(*(f"O,{side},I{n},1,9" for n in range(9999) for side in "BS"))
+
+    def read(path):
+        with closing(HTTPConnection("127.0.0.1", scene.server.http_port)) as connection:
+            connection.request("GET", path)
+            assert connection.getresponse().read()
+
+    def run():
+        with ThreadPoolExecutor(8) as clients:
+            list(clients.map(read, ["/api/symbols", "/metrics"] * 8))
+
+    return run
+
+
 def until_a_snapshot(scene):
     peer, before = scene.connect(), set(scene.data.glob("*.snapshot"))
 
@@ -309,9 +361,9 @@ def wide_snapshot(scene):
 
 def measure(bench, names=()):
     allow_many_files()
-    for function, config, durable, at_most_ms in SHAPES:
+    for function, config, durable, http, at_most_ms in SHAPES:
         if not names or function.__name__ in names:
-            wait_ms, cpu_s, grown, dropped = _run(bench, function, config, durable)
+            wait_ms, cpu_s, grown, dropped = _run(bench, function, config, durable, http)
             measured = f"a PING waits {wait_ms:.0f} ms; {cpu_s:.2f} s in all; {grown:.0f} MiB more"
             measured += f"; {dropped} disconnected" if dropped else ""
             bench.row(function.__doc__, measured, wait_ms, at_most=at_most_ms)
@@ -336,9 +388,10 @@ def _viewed(bench, depth):
     return server_cpu_seconds
 
 
-def _run(bench, function, config, durable):
+def _run(bench, function, config, durable, http):
     data = bench.new_path()
     flags = ["--data", str(data)] if durable else []
+    flags += ["--http-port", "0"] if http else []
     with bench.server(*flags, config=config or None) as server, ExitStack() as stack:
         stack.enter_context(on_client_core())
         scene = Scene(server, stack, data)

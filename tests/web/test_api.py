@@ -200,3 +200,10 @@ def test_the_day_is_this_hour_and_the_23_before():
     trades = [(HOUR_US - 1, 500, 1), (HOUR_US, 10, 2), (9 * HOUR_US, 30, 3), (24 * HOUR_US, 20, 4)]
     assert last_day(tape_of(trades), 24 * HOUR_US + 5) == bar_of(HOUR_US, trades[1:])
     assert last_day(tape_of(trades), 48 * HOUR_US) is None
+
+
+def test_a_long_list_of_symbols_is_whole(site):
+    before = [each["symbol"] for each in get(site, "/api/symbols").json["symbols"]]
+    added = [f"I{index}" for index in range(400 - len(before))]
+    site.connect().ask(*(f"LIST,{symbol}" for symbol in added))
+    assert [each["symbol"] for each in get(site, "/api/symbols").json["symbols"]] == before + added

@@ -39,6 +39,7 @@ CheckSecret = Callable[
 
 FORGIVEN_FAILURES = 3  # the next one closes the connection
 _RESEND_BYTES = 2**20  # in one batch, for all logins together
+_STEP_BYTES = 4096  # a login itself takes about as long as sending so many again
 _GROWTH = 8  # from a page to its lines, with their details
 _USAGE = "write LOGIN,name[,secret][,from=N[,history=H]][,cancel-on-disconnect[=5s]]"
 
@@ -115,6 +116,7 @@ class Logins:
             login = self.under_way.popleft()
             if not login.session.hung_up():
                 self._step(login)
+            self._resent_bytes += _STEP_BYTES
             if self._resent_bytes >= _RESEND_BYTES:
                 break
 

@@ -93,7 +93,7 @@ class Scheduler:
                     parser.unread()
                     break
                 if parser.command.kind == REQUEST:
-                    lines += _SLOW_LINE
+                    lines += _SLOW_LINE + len(parser.command.words)
                     self._answer(session, parser.command.words)
                 else:
                     lines += 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from aiohttp import web
@@ -21,6 +22,7 @@ from tradepit_server.web.answers import answer, refusal
 from tradepit_server.web.reader import ExchangeUnavailable, Reader
 
 _SECOND_US = 10**6
+_SYMBOLS_IN_A_READ = 200
 _MAX_INTERVAL_US = read_duration("7d")
 
 
@@ -40,23 +42,29 @@ class Api:
         self._reader = reader
 
     async def symbols(self, request: web.Request) -> web.Response:
-        return await self._answer(request, _symbols, "symbol")
+        """The list is read a part at a time, so that a long one does not hold up trading."""
+        symbols: list[Json] = []
+        while True:
+            part = await self._read(request, partial(_symbols, len(symbols)), "symbol")
+            symbols += part["symbols"]
+            if len(part["symbols"]) < _SYMBOLS_IN_A_READ:
+                return answer({"symbols": symbols})
 
     async def book(self, request: web.Request) -> web.Response:
-        return await self._answer(request, _book, "symbol", "depth")
+        return answer(await self._read(request, _book, "symbol", "depth"))
 
     async def trades(self, request: web.Request) -> web.Response:
-        return await self._answer(request, _trades, "symbol", "limit")
+        return answer(await self._read(request, _trades, "symbol", "limit"))
 
     async def candles(self, request: web.Request) -> web.Response:
-        return await self._answer(request, _candles, "symbol", "interval", "limit")
+        return answer(await self._read(request, _candles, "symbol", "interval", "limit"))
 
-    async def _answer(
+    async def _read(
         self, request: web.Request, describe: Callable[[Gateway, Query], Json], *parameters: str
-    ) -> web.Response:
+    ) -> Json:
         try:
             query = _read_query(request, parameters)
-            return answer(await self._reader.read(lambda gateway: describe(gateway, query)))
+            return await self._reader.read(lambda gateway: describe(gateway, query))
         except Rejected as rejected:
             why = rejected.text.replace("SYMBOLS ", "/api/symbols ")
             raise refusal(web.HTTPBadRequest, why) from None
@@ -65,8 +73,9 @@ class Api:
             raise refusal(web.HTTPServiceUnavailable, why) from None
 
 
-def _symbols(gateway: Gateway, query: Query) -> Json:
-    books = [_named(gateway, query)] if query.symbol else gateway.exchange.engine.books
+def _symbols(first: int, gateway: Gateway, query: Query) -> Json:
+    books = gateway.exchange.engine.books[first : first + _SYMBOLS_IN_A_READ]
+    books = [_named(gateway, query)] if query.symbol else books
     return {"symbols": [_symbol(gateway, book) for book in books]}
 
 
