@@ -101,6 +101,19 @@ def test_names_and_ids_are_known_even_where_nothing_can_be_replayed(segments, mo
         back_up(segments, segments.with_name("holed"))
 
 
+def test_fees_are_those_of_the_trades_day_and_a_guests_too(serve, tmp_path):
+    config = (
+        '[funds]\nstart = {USD = 100, GOLD = 9}\n[[instrument]]\nsymbol = "GOLD"\nquote = "USD"'
+    )
+    for fees in ("maker_fee=-0.001,taker_fee=0.002", "maker_fee=none,taker_fee=0.1"):
+        server = serve("--data", tmp_path / "data", config=config)
+        log_in(server, "ann").ask(f"SET,GOLD,{fees}", "sell 3 10.01")
+        server.connect().ask("buy 3 11")
+        server.stop() if "-" in fees else server.kill()
+    rows = printed("trades", tmp_path / "data", "--accounts")[1:]
+    assert [row.split(",", 8)[8] for row in rows] == ["ann,,-0.03003,0.06006", "ann,,0,3.003"]
+
+
 def test_the_first_releases_folder_has_names_and_its_backup_is_the_same_bytes(tmp_path):
     data = shutil.copytree(FIRST_RELEASE, tmp_path / "data")
     senders = {

@@ -34,6 +34,8 @@ _OPG: Final = 512
 _HIDDEN: Final = 1024
 _HAS_SPEND: Final = 2048
 
+_HAS_FEES: Final = 2  # in a trade, beside 1 if the maker buys
+
 
 def order_flags(style: i64, buy: bool, ref: i64, terms: Terms | None, connection: i64) -> i64:
     flags = (i64(_OPG) if style == OPG else style) | i64(buy) * BUY
@@ -106,9 +108,13 @@ class RecordWriter:
     def trades(self, trades: list[TapeEntry]) -> None:
         for trade in trades:
             self.pair(trade.id, trade.time_us)
-            self.pair(trade.instrument, 1 if trade.maker_buys else 0)
+            fees = trade.fees
+            self.pair(trade.instrument, i64(trade.maker_buys) | i64(fees is not None) * _HAS_FEES)
             self.pair(trade.maker_id, trade.taker_id)
             self.pair(trade.quantity, trade.price)
+            if fees is not None:
+                self.total(fees[0])
+                self.total(fees[1])
 
     def order(self, command: Command) -> None:
         terms = command.terms
@@ -199,11 +205,14 @@ class RecordReader:
 
     def trade(self) -> TapeEntry:
         trade_id, time_us, instrument = self.number(), self.number(), self.number()
-        maker_buys, maker_id, taker_id = self.number() != 0, self.number(), self.number()
+        flags, maker_id, taker_id = self.number(), self.number(), self.number()
         quantity, price = self.number(), self.number()
-        return TapeEntry(
-            trade_id, time_us, instrument, maker_buys, maker_id, taker_id, quantity, price
+        trade = TapeEntry(
+            trade_id, time_us, instrument, flags & 1 != 0, maker_id, taker_id, quantity, price
         )
+        if flags & _HAS_FEES:
+            trade.fees = self.total(), self.total()
+        return trade
 
     def order(self, command: Command, instruments: i64) -> None:
         flags = self.within(0, 2 * _HAS_SPEND)

@@ -113,6 +113,8 @@ class Reporter(Listener):
             self._publish(public)
         now_us = self._output.clock_us
         trade = TapeEntry(trade_id, now_us, index, buys, maker.id, taker.id, quantity, price)
+        if report.funded:
+            trade.fees = int(report.maker_fee), int(report.taker_fee)
         self.trades.append(trade)
         self._publisher.channels[index].tape.add(trade)
 

@@ -31,6 +31,7 @@ class TapeEntry:
         self.taker_id = taker_id
         self.quantity = quantity
         self.price = price
+        self.fees: tuple[int, int] | None = None  # if funded, the maker's rate and the taker's
 
 
 @final

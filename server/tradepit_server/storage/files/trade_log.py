@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.numbers import price_text, quantity_text
+from tradepit_protocol.numbers import money_text, price_text, quantity_text
 from tradepit_protocol.times import time_text
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.exchange.pages import resend
@@ -19,7 +19,7 @@ from tradepit_server.storage.files.recovery import replayed
 
 _HEADER = "trade_id,time,symbol,maker_side,maker_id,taker_id,quantity,price"
 _ACCOUNTS_HEADER = ",maker_account,taker_account,maker_fee,taker_fee"
-_TRADE = re.compile(r"^T,(\d+),([BS]),(\d+),(\d+),[^,]+,[^,]+,(.*)", re.MULTILINE)
+_TRADE = re.compile(r"^T,(\d+),([BS]),(\d+),(\d+),(?:.*,side=(\w+))?", re.MULTILINE)
 _UNDETAILED_ORDER = re.compile(r"^A,\d*,(\d+),n=\d+$", re.MULTILINE)
 
 
@@ -30,7 +30,9 @@ def trade_rows(folder: Folder, with_accounts: bool = False) -> Iterator[str]:
     parties = _Parties(exchange) if with_accounts else None
 
     def row(trade: TapeEntry) -> str:
-        return _row(trade, listed[trade.instrument]) + (parties.take(trade) if parties else "")
+        instrument = listed[trade.instrument]
+        more = [*parties.take(trade), *_fees(trade, instrument)] if parties else []
+        return ",".join([_row(trade, instrument), *more])
 
     yield _HEADER + (_ACCOUNTS_HEADER if parties else "")
     for first in folder.archived():
@@ -55,6 +57,12 @@ def _row(trade: TapeEntry, instrument: Instrument) -> str:
     )
 
 
+def _fees(trade: TapeEntry, instrument: Instrument) -> list[str]:
+    if trade.fees is None:
+        return ["", ""]
+    return [money_text(instrument.fee(rate, trade.quantity, trade.price)) for rate in trade.fees]
+
+
 class _Parties(Receiver):
     """Learns who traded from the accounts' own reports, just as a client with DETAIL would.
 
@@ -66,7 +74,7 @@ class _Parties(Receiver):
         self._outbox = Outbox(exchange.output, self)
         self._outbox.detailed = True
         self._sent: list[bytes] = []
-        self._cells: dict[int, list[str]] = {}  # by trade id
+        self._names: dict[int, list[str]] = {}  # by trade id
         self._owners: dict[str, str] = {}  # by order id, for the first release's reports only
 
     def send(self, data: bytes) -> None:
@@ -86,18 +94,14 @@ class _Parties(Receiver):
         self._exchange.output.release()
         text, self._sent = b"".join(self._sent).decode(), []
         self._owners.update(dict.fromkeys(_UNDETAILED_ORDER.findall(text), name))
-        for trade_id, maker_side, maker_id, taker_id, rest in _TRADE.findall(text):
-            details = dict(field.split("=") for field in rest.split(",") if "=" in field)
-            cells = self._cells.setdefault(int(trade_id), [""] * 4)
-            if (side := details.get("side")) is None:
-                made, took = (self._owners.get(one) == name for one in (maker_id, taker_id))
-            else:
-                made, took = side in (maker_side, "both"), side != maker_side
-            if made:
-                cells[0], cells[2] = name, details.get("fee") or details.get("maker_fee", "")
-            if took:
-                cells[1], cells[3] = name, details.get("fee") or details.get("taker_fee", "")
+        for trade_id, maker_side, maker_id, taker_id, side in _TRADE.findall(text):
+            names = self._names.setdefault(int(trade_id), ["", ""])
+            if side in (maker_side, "both") or self._owners.get(maker_id) == name:
+                names[0] = name
+            if side not in (maker_side, "") or self._owners.get(taker_id) == name:
+                names[1] = name
         return after
 
-    def take(self, trade: TapeEntry) -> str:
-        return "," + ",".join(self._cells.pop(trade.id, [""] * 4))
+    def take(self, trade: TapeEntry) -> list[str]:
+        """The maker's name and the taker's."""
+        return self._names.pop(trade.id, ["", ""])
