@@ -106,10 +106,15 @@ class HttpConfig(Section, frozen=True):
     hosts: list[str] = []  # names that the page is reached by, beside loopback and IP addresses
 
 
+class MarketConfig(Section, frozen=True):
+    public_ranking: bool = False
+
+
 class Config(Section, frozen=True):
     instrument: list[InstrumentConfig] = []
     account: list[AccountConfig] = []
     funds: FundsConfig = field(default_factory=FundsConfig)
+    market: MarketConfig = field(default_factory=MarketConfig)
     limits: Limits = field(default_factory=Limits)
     journal: JournalConfig = field(default_factory=JournalConfig)
     http: HttpConfig = field(default_factory=HttpConfig)

@@ -107,6 +107,28 @@ def test_a_bad_file_changes_nothing(serve):
     assert brief(server.connect().read_to_end()) == "too-large"
 
 
+def test_rules_and_funds_change_only_as_the_file_does_and_all_or_not_at_all(serve, tmp_path):
+    def market(keys, start, *names):
+        gold = f'[[instrument]]\nsymbol = "GOLD"\nquote = "USD"\n{keys}\n'
+        return f"{gold}[funds]\nstart = {{USD = {start}}}\n" + "".join(map(member, names))
+
+    boss = member("boss", "admin")
+    server = serve("--data", tmp_path / "data", config=market("tick = 1", 100, "ann") + boss)
+    admin, ann = log_in(server, "boss"), log_in(server, "ann")
+    admin.ask("SET,GOLD,tick=2")
+    assert tell(ann, "buy 1 10", "RANKING") == "A,,1 | not-allowed"
+    refused = reload(server, market("lot = 5\ntaker_fee = 0.01", 500, "bob") + boss)
+    assert "taker_fee changes only while GOLD has no open order" in refused
+    assert tell(ann, "buy 1 10") == "A,,2"
+    public = "[market]\npublic_ranking = true\n"
+    for _ in range(2):  # the second changes nothing, and pays nobody again
+        reload(server, market("tick = 1\nlot = 5", 500, "ann", "bob") + boss + public)
+        assert tell(ann, "buy 1 2", "buy 5 3") == "bad-quantity | bad-price"
+        assert tell(ann, "RANKING") == "RANK,1,bob,500 | RANK,2,ann,100 | RANK,3,boss,100 | OK"
+    server.kill()
+    assert tradepit("journal", "verify", tmp_path / "data").returncode == 0
+
+
 def test_the_first_accounts_close_an_open_exchange_and_its_routes(serve):
     server = serve("--http-port", 0, config="")
     guest, impostor = server.connect(), log_in(server, "ann")

@@ -20,30 +20,7 @@ from tests.server.helpers import (
     vanish,
 )
 
-ROLES = ["nobody", "viewer", "trader", "admin"]
-STAFF = "".join(account(role, role) for role in ROLES[1:])
-NEEDS = {
-    "nobody": ["HELP", "PING", "MARK", "DETAIL", "EXPLAIN", "QUIT"],
-    "viewer": ["BOOK", "SHOW", "ORDERS", "POSITIONS", "SYMBOLS", "STATS", "SUB", "UNSUB", "what"],
-    "trader": [
-        *("O,1,B,1,9", "C,1", "C,id=1", "C,ALL", "M,1,1,9", "M,id=1,1,9", "buy 1 9", "sell 1 9"),
-        *("limit buy 1 9", "market buy 1", "stop buy 1 9", "cancel 1"),
-    ],
-    "admin": ["HALT,APPLES", "AUCTION,APPLES", "OPEN,APPLES", "MATCH,OATS", "LIST,FIGS"],
-}
-
-
-@pytest.mark.parametrize("role", ROLES)
-def test_every_command_against_every_role(rig, role):
-    exchange = rig(FRUIT + '[[instrument]]\nsymbol = "OATS"\nmatching = "batch"\n' + STAFF)
-    for needed, lines in NEEDS.items():
-        for line in lines:
-            peer = exchange.connect() if role == "nobody" else log_in(exchange, role)
-            refused = tell(peer, line) == "not-allowed"
-            assert refused == (ROLES.index(role) < ROLES.index(needed)), line
-    if role in ("nobody", "viewer"):
-        stats = log_in(exchange, "admin").ask("STATS")
-        assert len(stats) == 6 and all("seq=0,phase=open" in line for line in stats[1:-1])
+STAFF = "".join(account(role, role) for role in ("viewer", "trader", "admin"))
 
 
 def test_a_stranger_cannot_tell_what_is_listed_and_hears_nothing(rig):

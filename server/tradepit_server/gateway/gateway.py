@@ -21,6 +21,7 @@ from tradepit_server.gateway.accounts import Accounts
 from tradepit_server.gateway.limits import Permissions
 from tradepit_server.gateway.logins import CheckSecret, Logins
 from tradepit_server.gateway.order_entry import OrderEntry
+from tradepit_server.gateway.ranking import Ranking
 from tradepit_server.gateway.requests import Requests
 from tradepit_server.gateway.scheduler import Scheduler, Timers
 from tradepit_server.gateway.session import (
@@ -71,13 +72,16 @@ class Gateway:
             check_secret,
             wake,
         )
+        accounts = Accounts(exchange, self.permissions)
+        self._ranking = Ranking(exchange, self.permissions, accounts, config.market.public_ranking)
         requests = Requests(
             exchange,
             config.limits,
             self.sessions,
             self._subscriptions,
             self.logins,
-            Accounts(exchange, self.permissions),
+            accounts,
+            self._ranking,
         )
         self.scheduler = Scheduler(
             exchange, self._queue, self._order_entry, requests.answer, self.end
@@ -174,6 +178,7 @@ class Gateway:
         permissions, was_open = self.permissions, self.permissions.open
         hashes = {name: account.secret_hash for name, account in permissions.configured.items()}
         permissions.use(config.account)
+        self._ranking.public = config.market.public_ranking
         self._order_entry.max_open_orders = config.limits.max_open_orders
         locked_out: list[Session] = []
         for session in self.sessions:

@@ -88,6 +88,7 @@ For an admin:
   LIST symbol [key=value...]   add an instrument
   SET symbol key=value...      change its rules; see HELP rules
   ACCOUNTS                     each account, its role and its open orders
+  RANKING [asset]              who is worth the most
   SUSPEND name                 drop its orders; take none until UNSUSPEND
   ORDERS account=name          another's; also POSITIONS and cancel all""",
 }

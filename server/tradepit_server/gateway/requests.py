@@ -16,13 +16,14 @@ from tradepit_server.gateway.limits import ADMIN, NOBODY, VIEWER, require_role
 from tradepit_server.gateway.logins import Logins
 from tradepit_server.gateway.money import Money
 from tradepit_server.gateway.queries import Queries
+from tradepit_server.gateway.ranking import Ranking
 from tradepit_server.gateway.session import HANG_UP, Session
 from tradepit_server.gateway.subscribing import Subscribing
 from tradepit_server.marketdata.subscriptions import Subscriptions
 
 log = logging.getLogger("tradepit")
 
-_ADMIN_QUERIES = ("ACCOUNTS", "RANKING", "HOUSE")  # the other requests of that role are logged
+_ADMIN_QUERIES = ("ACCOUNTS", "HOUSE")  # the other requests of that role are logged
 _WORD_FORMS = ("BUY", "SELL", "LIMIT", "MARKET", "STOP", "AMEND")
 
 
@@ -35,6 +36,7 @@ class Requests:
         subscriptions: Subscriptions,
         logins: Logins,
         accounts: Accounts,
+        ranking: Ranking,
     ) -> None:
         queries, admin = Queries(exchange, limits, sessions, accounts), Admin(exchange, limits)
         subscribing = Subscribing(exchange, limits, subscriptions)
@@ -57,6 +59,7 @@ class Requests:
             "STATS": (VIEWER, queries.stats),
             "SUB": (VIEWER, subscribing.subscribe),
             "UNSUB": (VIEWER, subscribing.unsubscribe),
+            "RANKING": (VIEWER, ranking.answer),  # unless it is public, it asks for more
             "ACCOUNTS": (ADMIN, accounts.list_all),
             "SUSPEND": (ADMIN, accounts.suspend),
             "UNSUSPEND": (ADMIN, accounts.unsuspend),
