@@ -113,6 +113,21 @@ async def test_they_follow_phases_and_leave_other_orders_alone(rig):
     assert tell(onlooker, "ORDERS,account=a") == "L,,1,S,APPLES,1,MKT,stop=1.0 | OK"
 
 
+async def test_they_keep_to_tight_rules_and_small_funds_and_follow_a_set(rig):
+    exchange = rig(
+        "[funds]\nstart = {USD = 9000, FIGS = 200}\n"
+        '[[instrument]]\nsymbol = "FIGS"\nquote = "USD"\ntick = 0.05\nlot = 5\nreference = 20\n'
+        "band_percent = 1\nmin_value = 150\nmax_value = 400\ntaker_fee = 0.01\n"
+        '[[instrument]]\nsymbol = "NUTS"\nquote = "USD"\nreference = 3'
+    )
+    table, admin = await Table(exchange).play(60), exchange.connect()
+    before = trades(admin)["FIGS"]
+    assert tell(admin, "SET,FIGS,tick=0.02,lot=3,min_value=none") == "OK"
+    await table.play(60)
+    assert 0 < before < trades(admin)["FIGS"] and not table.simulation.rejects
+    assert [sentence[:14] for sentence in table.said] == [f"{one} has no NUTS " for one in "abcde"]
+
+
 async def test_they_learn_their_risk_limits(rig):
     names = ["a", "b"]
     limited = {"max_open_orders": 12, "max_order_quantity": 30}

@@ -89,7 +89,10 @@ def _what_to_try(address: Address, page: str, bridged: list[tuple[str, str]]) ->
     flags = "" if address == Address() else f" --host {address.host} --port {address.port}"
     things = [
         (page, "trade in a browser"),
-        (f"nc {address.host} {address.port}", "then SHOW, market buy 10, POSITIONS or HELP"),
+        (
+            f"nc {address.host} {address.port}",
+            "then SHOW, market buy 10, BALANCES, RANKING or HELP",
+        ),
         (f"tradepit watch{flags}", "follow the book in a terminal"),
         *bridged,
     ]
