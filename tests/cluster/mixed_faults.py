@@ -144,6 +144,7 @@ def run(servers, rounds, seed):
         assert server.connect().ask(f"LOGIN,{ACCOUNT},from=1")[1:] == trader.reports
     assert len(servers.running()) == 3
     print(f"{len(trader.reports)} reports checked, {trader.in_doubt} commands settled by resuming")
+    print(f"{trader.deposits_refused} deposits sent again, and each refused as paid")
     return pauses
 
 

@@ -3,6 +3,7 @@ from tests.bridge.test_outages import until_followed
 
 
 def test_a_fix_session_goes_on_through_a_takeover(servers, bridge_to):  # noqa: F811
+    servers.config = ""  # with no funds to run out of
     leader, standby = servers.start(), servers.start()
     assert servers.leader() is leader
     hosts = (

@@ -30,9 +30,11 @@ def test_a_standby_takes_over_from_a_killed_leader(servers):
         trader.advance()
     assert {leader, trader.server} == {first, second}
     assert len(trader.histories) > 2
+    assert trader.deposits_refused > 0
 
 
 async def test_the_python_client_follows_the_lead_and_doubles_nothing(servers):
+    servers.config = ""  # with no funds to run out of
     leader, standby = servers.start(), servers.start()
     addresses = [f"localhost:{server.port}" for server in (standby, leader)]
     async with connect(addresses, account=ACCOUNT) as client:
@@ -86,6 +88,7 @@ def test_two_standbys_race_after_an_acknowledgement_is_lost(servers):
 
 
 def test_a_lost_acknowledgement_is_looked_up_and_the_connection_goes_on(servers):
+    servers.config = ""
     server = servers.start(proxied=True)
     peer = server.connect()
     server.proxy.lose_answer_to(carries_orders)

@@ -1,4 +1,8 @@
-"""Trades without a pause on whichever server leads, and checks each line against the reference."""
+"""Trades without a pause on whichever server leads, and checks each line against the reference.
+
+The exchange is funded and has market rules. Each window of commands begins with a deposit, and each
+new connection sends the last one again.
+"""
 
 import socket
 import threading
@@ -7,10 +11,10 @@ from collections import deque
 
 from tests.cluster.nodes import until
 from tests.cluster.servers import leads
-from tests.reference import LISTINGS, Flow, Reference, config_text
+from tests.reference import CREDIT, RULED_LISTINGS, START, Reference, RuledFlow, ruled_config_text
 
-LISTED = LISTINGS[:2]
-CONFIG = config_text(LISTED)
+LISTED = RULED_LISTINGS
+CONFIG = ruled_config_text()
 ACCOUNT = "desk"
 WINDOW = 40  # commands in flight
 
@@ -23,16 +27,19 @@ class Trader:
     """A report that is lost, doubled or wrong fails `advance`, or the end of the block."""
 
     def __init__(self, servers, seed=0):
-        self.reference = Reference(LISTED, accounts=[ACCOUNT])
+        self.reference = Reference(LISTED, [ACCOUNT], START, CREDIT)
         self.reports = []  # all that the account has been told
         self.histories = [""]
         self.server = None  # the last to have answered a whole window
         self.windows = 0
         self.in_doubt = 0  # commands that were obeyed, though their connection never said so
+        self.deposits_refused = 0  # as paid already
         self.longest_pause_s = 0  # between two answered windows
         self._answered_s = time.monotonic()
         self._servers = servers
-        self._flow = Flow(seed, self.reference, without=["expire", "phases"])
+        self._flow = RuledFlow(seed, self.reference, without=["expire", "phases", "admin"])
+        self._deposits = 0
+        self._paid = ""  # the last deposit that is known to have been obeyed
         self._unanswered = deque()  # each command, with the lines that it should cause
         self._stopping = False
         self._error = None
@@ -68,8 +75,15 @@ class Trader:
 
     def _agrees(self, server):
         questions = [f"BOOK,1000,{listing.symbol}" for listing in LISTED] + ["POSITIONS"]
+        questions += ["BALANCES", "HOUSE"]
         expected = [self.reference.book_line(listing.symbol, 1000) for listing in LISTED]
         expected += [*self.reference.position_lines(ACCOUNT), "OK"]
+        expected += [
+            *self.reference.balance_lines(ACCOUNT),
+            "OK",
+            *self.reference.house_lines(),
+            "OK",
+        ]
         with socket.create_connection(("127.0.0.1", server.port)) as peer:
             peer.sendall("\n".join([f"LOGIN,{ACCOUNT}", *questions, "QUIT\n"]).encode())
             try:
@@ -112,7 +126,7 @@ class Trader:
         self._resume(peer, lines)
         while self._unanswered or not self._stopping:
             while len(self._unanswered) < WINDOW and not self._stopping:
-                command = self._flow.line(ACCOUNT)
+                command = self._flow.line(ACCOUNT) if self._unanswered else self._next_deposit()
                 caused = deque(report.line for report in self.reference.send(ACCOUNT, command))
                 self._unanswered.append((command, caused))
             commands = [command for command, _ in self._unanswered]
@@ -126,6 +140,21 @@ class Trader:
             self.windows += 1
             time.sleep(0.02)  # the servers need the processor too
 
+    def _next_deposit(self):
+        self._deposits += 1
+        return f"DEPOSIT,{ACCOUNT},{('USD', 'EUR')[self._deposits % 2]},0.5,n={self._deposits}"
+
+    def _deposit_again(self, peer, lines):
+        """No report tells of a deposit, so one that is in doubt may get either answer."""
+        if self._paid:
+            peer.sendall(f"{self._paid}\n".encode())
+            assert next(lines) == "R,duplicate-ref", "a deposit is lost or paid twice"
+            self.deposits_refused += 1
+        if self._unanswered and (command := self._unanswered[0][0]).startswith("DEPOSIT"):
+            peer.sendall(f"{command}\n".encode())
+            assert next(lines) in ("OK", "R,duplicate-ref")
+            self._paid = self._unanswered.popleft()[0]
+
     def _hear_next(self, lines):
         command, caused = self._unanswered[0]
         while caused:
@@ -135,6 +164,8 @@ class Trader:
             if _is_report(line):
                 self.reports.append(line)
         self._unanswered.popleft()
+        if command.startswith("DEPOSIT"):
+            self._paid = command
 
     def _resume(self, peer, lines):
         """The reports that it missed tell which commands were obeyed. The rest are sent again."""
@@ -150,6 +181,7 @@ class Trader:
             self._unanswered[0] = command, deque(filter(_is_report, caused))
             self._hear_next(lines)
             self.in_doubt += 1
+        self._deposit_again(peer, lines)
         if self._unanswered and list(self._unanswered[0][1]) == ["OK"]:
             self._unanswered.popleft()  # a C,ALL that has nothing left to cancel
 

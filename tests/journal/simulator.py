@@ -1,7 +1,8 @@
 """The real sequencer and journal on a faulty disk, crashing anywhere. One seed, one story.
 
 The wall clock leaps both ways, while the exchange runs and between its starts, and in some lives
-the disk takes seconds for a sync.
+the disk takes seconds for a sync. Odd seeds run a funded exchange with market rules. There each
+batch is audited, and each life sends again all the deposits that were ever sent.
 
 python -m tests.journal.simulator 10000        the seeds from 0 up to that
 python -m tests.journal.simulator 87 88        seed 87 alone
@@ -17,10 +18,11 @@ from functools import cache
 
 from tests.journal.faulty_disk import Crash, FaultyDisk
 from tests.journal.floor import ACCOUNTS, DAWN_US, OWNERS, Caller, lines_in, script
-from tests.reference import config_text
+from tests.reference import config_text, ruled_config_text
 from tradepit_protocol.errors import Failure
 from tradepit_server.clock import LARGEST_STEP_US, Clock
 from tradepit_server.config import JournalConfig, read_config
+from tradepit_server.engine.house import audit
 from tradepit_server.exchange import snapshot
 from tradepit_server.sequencer import Sequencer
 from tradepit_server.storage.files.folder import Folder
@@ -29,12 +31,13 @@ from tradepit_server.storage.files.recovery import verify
 from tradepit_server.storage.files.trade_log import trade_rows
 
 CONFIG = read_config(config_text())
+FUNDED = read_config(ruled_config_text() + '[[instrument]]\nsymbol = "SILVER"\nquote = "CHF"\n')
 LIVES = 3  # that may end in a fault; one more follows
 REPORT_KINDS = ("A,", "T,", "X,", "U,", "D,", "G,")
 HOUR_US = 3600 * 10**6
 LEAPS_US = (0, 0, -HOUR_US, HOUR_US, -8760 * HOUR_US, 8760 * HOUR_US)
 SHORT_DAYS = 1 / 86_400  # a retention that may remove something; one of 90 days never may
-commands_of = cache(lambda seed: script(seed, 80))
+commands_of = cache(lambda seed: script(seed, 80, ruled=seed % 2 == 1))
 
 
 class Watched(FileJournal):
@@ -43,6 +46,7 @@ class Watched(FileJournal):
     async def commit(self, batch):
         story = self.story
         story.check_time()
+        story.check_funds()
         story.states.append(snapshot.take(story.exchange))
         for account, first, page in batch.reports:
             assert first == len(story.reports[account]) + 1
@@ -57,6 +61,9 @@ class Story:
         self.sync = sync
         self.disk = disk(chance)
         self.commands = iter(commands_of(seed % 10 + seed // 1000 * 10))
+        self.funded = seed % 2 == 1
+        self.settled = False
+        self.deposits = 0  # the nth is of 2^n CHF, so that a total tells which have been paid
         self.config = JournalConfig(
             chance.choice([150, 400, 10**6]), chance.choice([None, 90, SHORT_DAYS])
         )
@@ -103,6 +110,26 @@ class Story:
             self.ahead_us = ahead_us
         assert abs(ahead_us - self.ahead_us) <= LARGEST_STEP_US, "the time has followed a leap"
         self.ahead_us = ahead_us
+
+    def check_funds(self):
+        engine = self.exchange.engine
+        assert audit(engine) == []
+        for owner in engine.open_orders.owners.values():
+            for balance in owner.wallet.balances.values():
+                free = engine.funds.free(owner.wallet, balance.asset)
+                assert free >= 0 or (self.settled and balance.held == 0), (
+                    "an owner is past its credit"
+                )
+        if saver := self.exchange.accounts.get("saver"):
+            paid = sum(2**n for n in range(1, saver.wallet.next_transfer()))
+            assert engine.funds.assets["CHF"].issued == paid * 10**30, "a deposit is paid twice"
+
+    def _deposit(self, gateway):
+        self.deposits += 2
+        lines = [f"DEPOSIT,saver,CHF,{2**n},n={n}" for n in range(1, self.deposits + 1)]
+        saver = Caller(gateway, "LOGIN,saver", *lines)
+        saver.ear.on_send = self._hear
+        return saver
 
     def _leap(self):
         before_us, self.wrong_us = self.wrong_us, self.chance.choice(LEAPS_US)
@@ -163,7 +190,9 @@ class Story:
 
     async def _trade(self, journal):
         chance = self.chance
-        sequencer = Sequencer(self.exchange, journal, CONFIG, None, self.clock)
+        sequencer = Sequencer(
+            self.exchange, journal, FUNDED if self.funded else CONFIG, None, self.clock
+        )
         self.tasks = [asyncio.create_task(job) for job in (journal.run(sequencer), sequencer.run())]
         leading = asyncio.ensure_future(journal.start(sequencer))
         self.tasks.append(leading)
@@ -178,17 +207,22 @@ class Story:
             callers[account].say(f"LOGIN,{account},from={first}{guard}")
         for caller in callers.values():
             caller.ear.on_send = self._hear
+        saver = self._deposit(sequencer.gateway) if self.funded else None
         try:
             for _ in range(chance.randint(1, 20)):
                 self.now_us, owner, line = next(self.commands)
                 if chance.random() < 0.1:
                     self._leap()
+                self.settled |= line.startswith("SETTLE")
                 callers[owner].say(line)
                 if chance.random() < 0.6:
                     await self._pass()
                 if chance.random() < 0.2:
                     journal.tick()
         finally:
+            for line in saver.ear.lines()[1:] if saver else []:
+                assert line == "OK" or ",duplicate-ref," in line
+                self.seen["deposits paid" if line == "OK" else "deposits refused as paid"] += 1
             for account, first in firsts.items():
                 self._check_heard(account, first, callers[account].ear.lines())
 

@@ -18,6 +18,8 @@ async def test_all_that_was_told_survives_crashes_anywhere():
         "leaps forward",
         "starts under a wrong clock",
         "commits on a thread",
+        "deposits paid",
+        "deposits refused as paid",
     ):
         assert seen[event] > 0
 
@@ -25,6 +27,12 @@ async def test_all_that_was_told_survives_crashes_anywhere():
 async def test_it_fails_once_the_exchange_follows_the_wall_clock(monkeypatch):
     monkeypatch.setattr("tradepit_server.clock.LARGEST_STEP_US", 2**62)
     with pytest.raises(AssertionError, match="followed a leap"):
+        await play(range(20))
+
+
+async def test_it_fails_once_a_deposit_that_is_sent_again_is_paid(monkeypatch):
+    monkeypatch.setattr("tradepit_server.engine.house.check_transfer", lambda *_: None)
+    with pytest.raises(AssertionError, match="a deposit is paid twice"):
         await play(range(20))
 
 
