@@ -26,7 +26,7 @@ class RuledFlow(Flow):
     def __init__(self, seed, reference, without=()):
         super().__init__(seed, reference, without)
         odds = {name: self.random.choice([0, 0.15, 0.4]) for name in ("hidden", "spend")}
-        odds |= {"market": self.random.choice([0, 0.2]), "admin": 0.07, "settle": 0.1}
+        odds |= {"market": self.random.choice([0.05, 0.25]), "admin": 0.07, "settle": 0.1}
         self.odds = odds | self.odds
 
     def line(self, owner):
@@ -83,6 +83,10 @@ class RuledFlow(Flow):
         price = 4 + named
         if self._maybe("market"):
             fields[price] = chance.choice(["MKT", "MKT", "BEST"])
+            fields[2] = chance.choice("BBS")
+            fields[price - 1] = self._quantity(book.listing, 25)
+        if fields[2] == "S" and self._maybe("market"):  # more than a buyer's funds can take
+            fields[price - 1] = self._quantity(book.listing, 40)
         styled = {"IOC", "FOK", "POST"} & set(fields)
         if chance.random() < (0.6 if book.phase == "auction" and not styled else 0.01):
             fields[price] = chance.choice([fields[price], fields[price], "MKT"])
