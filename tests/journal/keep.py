@@ -51,6 +51,22 @@ ann   O,#09,B,PLUMS#,1.5,2.125
 bob   O,#10,S,PLUMS#,2.5,2
 ann   HALT,ETH/BTC
 ann   OPEN,ETH/BTC
+ann   LIST,GOLD#,quote=USD,maker_fee=-0.0001,taker_fee=0.002,reference=50,phase=auction
+ann   DEPOSIT,bob,GOLD#,30,n=#1
+ann   WITHDRAW,bob,USD,0.000001,n=#2
+bob   O,#11,S,GOLD#,4,MKT,OPG
+ann   O,#10,B,GOLD#,6,50,OPG
+ann   OPEN,GOLD#
+ann   SET,GOLD#,tick=0.5,lot=2,band_percent=10,min_value=1,max_value=5000
+bob   O,#12,S,GOLD#,10,51,HIDDEN
+bob   O,#13,S,GOLD#,12,MKT,stop=40,oco=#12
+bob   M,#13,14,BEST,trail=5
+ann   O,#11,B,GOLD#,20,MKT,stop=60,spend=150.5
+ann   O,#12,B,SILVER,3,10
+bob   O,#14,S,SILVER,2,10
+ann   SETTLE,SILVER,12.5
+ann   OPEN,SILVER
+ann   O,#13,S,PLUMS#,1,MKT,OPG
 guest C,ALL
 guest O,8,S,5,102,expire=2030-01-01T00:00:00Z
 guest QUIT
@@ -58,6 +74,14 @@ cy    O,,B,1,80
 cy    QUIT
 dee   LOGIN,dee,cancel-on-disconnect
 dee   O,,B,1,81
+"""
+FUNDS = """
+[[instrument]]
+symbol = "SILVER"
+quote = "USD"
+[funds]
+start = { USD = 10000 }
+credit = { SILVER = 5 }
 """
 NAMES = ("ann", "bob", "cy", "dee")
 # These bring out what no query shows: queues, slices, thresholds and links.
@@ -68,7 +92,9 @@ SWEEP += ("buy 50 103", "sell 1 103")
 async def write(disk):
     clock = SimpleNamespace(now_us=DAWN_US)
     for day in "12":
-        async with exchange_on(disk, config_text(), crash=day == "2", clock=clock) as server:
+        async with exchange_on(
+            disk, config_text() + FUNDS, crash=day == "2", clock=clock
+        ) as server:
             callers = {name: server.connect() for name in (*NAMES, "guest")}
             for line in DAY.replace("#", day).strip().splitlines():
                 clock.now_us += 400_000
@@ -92,9 +118,11 @@ async def answers(files):
         accounts = {name: server.connect() for name in NAMES}
         for name, caller in accounts.items():
             lines += await caller.ask(f"LOGIN,{name},from=1", "ORDERS", "POSITIONS")
+        if funded := bool(server.exchange.engine.funds.assets):  # format 1 has no money
+            lines += await accounts["ann"].ask("DETAIL", "O,,B,GOLD1,2,51", "SYMBOLS", "HOUSE")
         await guest.ask(*SWEEP)
         for caller in accounts.values():
-            lines += await caller.ask()
+            lines += await caller.ask(*["BALANCES"] * funded)
     return [line.partition(",history=")[0] for line in lines]
 
 
