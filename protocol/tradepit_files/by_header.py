@@ -20,7 +20,6 @@ from tradepit_files.columns import (
 from tradepit_files.formats import Trial, try_rows
 from tradepit_files.layout import (
     ABSENT,
-    SAMPLE_ROWS,
     SEPARATORS,
     Layout,
     Rows,
@@ -59,14 +58,16 @@ class Heading:
     cells: list[str]  # It is empty if --columns names the columns of a file without a header.
 
 
-def find_heading(sample: Sample, first_order: int | None) -> Heading | None:
+def find_heading(sample: Sample, first_order: int | None, count: int) -> Heading | None:
     """The line that names the most columns, above the line of the first order if that is known."""
-    best, most = None, 1
+    best, most, text = None, 1, dict(sample.lines)
     for separator in SEPARATORS:
-        rows = sample.rows(separator, VOTING_ROWS if first_order else SAMPLE_ROWS)
+        rows = sample.rows(separator, count)
         for index, (number, cells) in enumerate(rows):
             if first_order is not None and number >= first_order:
                 break
+            if separator == " " and any(mark in text[number] for mark in "\t;,"):
+                continue  # Its spaces are inside or around its names.
             parted = len(trim(cells)) > 1 and separator != " "
             names = trim(whole_row(cells))
             if not all(map(is_name, names)):
@@ -180,8 +181,8 @@ class HeaderReader:
                 layout = self._layout(shape, [])
                 if unknown := header.unknown():
                     layout.notes.append(
-                        f"native rows do not go by their header, so {header.listed(unknown)} has "
-                        f"no effect; --format table {header.as_flag()} would go by the names"
+                        f"its rows are native, which takes no account of {header.listed(unknown)}; "
+                        f"--format table {header.as_flag()} would go by the names"
                     )
                 yield layout
         elif all(column in places for column in columns):
@@ -191,10 +192,12 @@ class HeaderReader:
         elif len(header.names) == len(columns) and all(
             columns[place] == column for column, place in places.items()
         ):
+            if shape is LADDER and 0 in header.spare and self._changes_meaning(0):
+                return  # Its ids would be `cancel`, `market` and the like.
             layout = self._layout(shape, [])
             if unknown := header.unknown():
                 layout.notes.append(
-                    f"nothing but its place says that {header.listed(unknown)} stands for "
+                    f"going by place alone, it takes {header.listed(unknown)} as "
                     f"{', '.join(columns[place] for place in unknown)}; "
                     f"--columns {','.join(columns)} confirms it, or names the columns otherwise"
                 )
@@ -289,7 +292,7 @@ class HeaderReader:
         if not layout.places:
             return
         for place in header.spare:
-            if changes_meaning(header.names[place], values_at(self._cells, place)):
+            if self._changes_meaning(place):
                 raise BadHeader(
                     f"the column {header.listed([place])} seems to change what the rows mean, and "
                     f"would not be read; name it, or skip it with -, as in {header.as_flag()}"
@@ -299,6 +302,9 @@ class HeaderReader:
                 f"{header.listed(unread)} {'is' if len(unread) == 1 else 'are'} not read; "
                 f"if that is wrong, name each column, as in {header.as_flag()}"
             )
+
+    def _changes_meaning(self, place: int) -> bool:
+        return changes_meaning(self._header.names[place], values_at(self._cells, place))
 
     def _not_in_order(self, shape: Shape) -> BadHeader:
         places, columns = self._header.places, shape.columns

@@ -28,18 +28,17 @@ def few(count: int, of: int) -> bool:
     return count < of and count <= max(1, of // 10)
 
 
-def read_by_rows(sample: Sample, shape: Shape | None) -> Reading | None:
-    """The best reading, of `shape` if that is given, or None if no row has any shape."""
-    for count in (VOTING_ROWS, SAMPLE_ROWS):
-        readings = [
-            max((_read_as(each, sample, mark, count) for mark in SEPARATORS), key=_votes_of)
-            for each in ([shape] if shape else FIXED_SHAPES)
-        ]
-        if any(reading.votes for reading in readings):
-            best = _choose(readings) if shape is None else readings[0]
-            separator = sample.inner_separator(best.layout.separator)
-            return Reading(_read_as(best.layout.shape, sample, separator).layout, rival=best.rival)
-    return None
+def read_by_rows(sample: Sample, shape: Shape | None, count: int) -> Reading | None:
+    """The best reading by so many rows, of `shape` if that is given. None if no row has a shape."""
+    readings = [
+        max((_read_as(each, sample, mark, count) for mark in SEPARATORS), key=_votes_of)
+        for each in ([shape] if shape else FIXED_SHAPES)
+    ]
+    if not any(reading.votes for reading in readings):
+        return None
+    best = _choose(readings) if shape is None else readings[0]
+    separator = sample.inner_separator(best.layout.separator)
+    return Reading(_read_as(best.layout.shape, sample, separator).layout, rival=best.rival)
 
 
 def _votes_of(reading: Reading) -> int:
@@ -81,7 +80,8 @@ def _read_as(shape: Shape, sample: Sample, separator: str, count: int = SAMPLE_R
         elif layout.rows:
             continue
         elif _is_header(shape, folded, separator != " " and len(cells) > 1):
-            layout.header, layout.names, layout.heading_lines = folded, whole, number
+            layout.header, layout.heading_lines = folded, number
+            layout.names = whole if len(cells) > 1 else []
         elif only_titles and not layout.header and _is_title(shape, cells, folded, separator):
             layout.heading_lines = number
         else:

@@ -104,9 +104,11 @@ def read_flag(text: str) -> list[str]:
 def read_header(names: list[str], rows: list[list[str]]) -> Header:
     header = Header(names)
     claims: dict[str, list[tuple[int, int]]] = {}
-    for place, name in enumerate(names):
-        column, rank = column_of(name) or ("", 0)
-        if column == "type" and _holds_sides(values_at(rows, place)):
+    known = [column_of(name) or ("", 0) for name in names]
+    # Where `side` holds no sides, rows such as `buy 5 9` do not keep to their header.
+    aligned = all(_holds_sides(values_at(rows, n)) for n, (c, _) in enumerate(known) if c == "side")
+    for place, (column, rank) in enumerate(known):
+        if column == "type" and aligned and _holds_sides(values_at(rows, place)):
             column, header.side_may_act = "side", True
         if column:
             claims.setdefault(column, []).append((rank, place))

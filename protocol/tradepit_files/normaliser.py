@@ -12,8 +12,16 @@ from tradepit_files.shapes import DEPTH, FRAMES, LADDER, NATIVE, TABLE, WORDS, f
 from tradepit_files.timestamps import Timestamps
 from tradepit_files.vocabulary import AMEND_WORD, CANCEL_WORD, MARKET_WORD, NO_WORD, meaning_of
 from tradepit_protocol.errors import Failure, Rejected
+from tradepit_protocol.instruments import is_name
 
-_OPTIONS = {"stop": "price", "trail": "price", "show": "quantity", "open": "quantity", "id": "idx"}
+_OPTIONS = {
+    "stop": "price",
+    "trail": "price",
+    "show": "quantity",
+    "open": "quantity",
+    "id": "idx",
+    "spend": "price",
+}
 _TEXTS = ("id", "time", "symbol", "date")
 _HOLDS = {"idx": NUMBER, "quantity": NUMBER, "price": PRICE, "stop": PRICE}
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -195,10 +203,11 @@ def _command_columns(cells: list[str]) -> Iterator[tuple[str, str]]:
             cells = [cells[0], "none", *cells[2:]]
     elif kind == "market":
         numbers = ["ignored", "quantity"]
-    elif kind in ("o", "c", "m") and len(cells) > 1 and is_number(cells[1]):
+    elif kind in ("o", "c", "m", "amend") and len(cells) > 1 and is_number(cells[1]):
         numbers.append("idx")
     for cell in cells:
-        yield numbers.pop() if numbers and is_number(cell) else "word", cell
+        amount = is_number(cell) and not (is_name(cell) and any(map(str.isalpha, cell)))  # 1INCH
+        yield numbers.pop() if numbers and amount else "word", cell
 
 
 def _printable(text: str) -> str:

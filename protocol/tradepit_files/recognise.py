@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 
 from tradepit_files.by_header import BadHeader, HeaderReader, Heading, find_heading, heading_for
-from tradepit_files.by_rows import Reading, read_by_rows
+from tradepit_files.by_rows import VOTING_ROWS, Reading, read_by_rows
 from tradepit_files.layout import SAMPLE_ROWS, Layout, Sample
 from tradepit_files.settings import SAMPLES, FileSettings
 from tradepit_files.shapes import SHAPES, TABLE
@@ -40,8 +40,11 @@ def find_layout(
         heading: Heading | None = heading_for(sample, settings.columns)
     else:
         _check_kind(sample, name)
-        reading = read_by_rows(sample, None if shape is TABLE else shape)
-        heading = _heading_above(reading, sample)
+        for count in (VOTING_ROWS, SAMPLE_ROWS):
+            reading = read_by_rows(sample, None if shape is TABLE else shape, count)
+            heading = _heading_above(reading, sample, count)
+            if reading is not None or heading is not None:
+                break
     if heading is not None:
         if more and not any(number > heading.line for number, _ in sample.lines):
             raise Undecided
@@ -74,12 +77,13 @@ def explain_unknown(data: bytes) -> str:
     )
 
 
-def _heading_above(reading: Reading | None, sample: Sample) -> Heading | None:
+def _heading_above(reading: Reading | None, sample: Sample, count: int) -> Heading | None:
     if reading is None:
-        return find_heading(sample, None)
+        return find_heading(sample, None, count)
     layout = reading.layout
-    heading = find_heading(sample, layout.rows[0][0])
-    if heading is None and layout.separator != " " and len(layout.names) >= len(layout.rows[0][1]):
+    heading = find_heading(sample, layout.rows[0][0], count)
+    fits = layout.separator != " " or len(layout.names) == len(layout.shape.columns)
+    if heading is None and len(layout.names) >= len(layout.shape.columns) and fits:
         # Its names are unknown, perhaps in another language, but it has one for each column.
         return Heading(layout.separator, layout.heading_lines, layout.names)
     return heading

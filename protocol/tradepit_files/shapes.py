@@ -6,7 +6,7 @@ from typing import NamedTuple
 from tradepit_files.vocabulary import AMEND_WORD, BUY_WORD, CANCEL_WORD, SELL_WORD, meaning_of
 
 CURRENCY_SIGNS = "$€£¥₹₩₽₺₿"
-WORD_TYPES = ("limit", "market", "stop", "cancel", "buy", "sell")
+WORD_TYPES = ("limit", "market", "stop", "cancel", "buy", "sell", "amend")
 _SIDES = ("b", "s", "buy", "sell")
 _QUOTES = ("bid", "ask", "buy", "sell")
 # NFKC would not do here, since it turns a footnote's mark into a digit.
@@ -41,7 +41,7 @@ def _matches_native(cells: list[str]) -> bool:
 def _matches_words(cells: list[str]) -> bool:
     if len(cells) < 2 or cells[0] not in WORD_TYPES:
         return False
-    if cells[0] in ("buy", "sell"):
+    if cells[0] in ("buy", "sell", "amend"):
         return is_number(cells[1])
     return any(map(is_number, cells[1:3])) if cells[0] == "cancel" else cells[1] in _SIDES
 

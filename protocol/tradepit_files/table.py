@@ -35,7 +35,18 @@ from tradepit_files.vocabulary import (
     STOP_WORD,
     meaning_of,
 )
-from tradepit_protocol.commands import AMEND, CANCEL, FOK, IOC, MARKET, ORDER, PLAIN, POST, Terms
+from tradepit_protocol.commands import (
+    AMEND,
+    AMEND_STOP,
+    CANCEL,
+    FOK,
+    IOC,
+    MARKET,
+    ORDER,
+    PLAIN,
+    POST,
+    Terms,
+)
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.fields import Fields
 from tradepit_protocol.instruments import Instrument
@@ -43,6 +54,7 @@ from tradepit_protocol.numbers import write_int, write_quantity
 from tradepit_protocol.reports import comma, end_line, write_name
 
 _NO_LINE: Final = 0  # It is the ref of no order.
+_KEPT: Final = -2  # An amend has this in place of an amount that it does not give.
 _MAX_SPELLINGS: Final = 1000
 _COMMAS_AGAIN: Final = bytes.maketrans(bytes([INNER_COMMA]), b",")
 
@@ -84,7 +96,7 @@ class TableFormat(Format):
         self._by_name: Final[dict[bytes, TableOrder]] = {}
         # Where no row can name an order, two open orders may share an id, as in a ladder file.
         self._names_matter = self._has_ids and ("type" in columns or "action" in columns)
-        # `parse` leaves these, and 0 in the command for an amount that an amend does not give.
+        # `parse` leaves these beside the command.
         self._kind: i64 = ORDER
         self._name = b""
         self._symbol = b""
@@ -115,7 +127,7 @@ class TableFormat(Format):
             raise bad_row("the type is limit, market or stop, and the action new, cancel or amend")
         if one >= CANCEL_WORD and other >= NEW_WORD and other != one:
             raise bad_row("the row has two actions")
-        action = max(one, other, side if side == CANCEL_WORD or side == AMEND_WORD else NO_WORD)
+        action = side if side == CANCEL_WORD or side == AMEND_WORD else max(one, other)
         self._kind = CANCEL if action == CANCEL_WORD else AMEND if action == AMEND_WORD else ORDER
         self._read_name(fields)
         self._symbol = fields.text()
@@ -220,22 +232,22 @@ class TableFormat(Format):
             raise bad_row("a limit order needs a price above zero")
         command.price = i64(MARKET) if type == STOP_MARKET_WORD else price
         command.style = _style_of(self._read_word(fields))
-        command.terms = None
-        if stop != 0:
-            command.terms = terms = Terms()
-            terms.stop = stop
+        command.terms = _stop_terms(stop)
 
     def _read_amend(self, fields: Fields) -> None:
         command = self.command
         command.quantity_places = self._units.quantity_decimals
-        command.price_places = self._units.price_decimals
-        command.quantity = command.price = 0
+        command.price_places = command.trigger_places = self._units.price_decimals
+        command.quantity = command.price = _KEPT
         if not fields.take_empty():
             command.quantity = read_amount(fields, command.quantity_places, "quantity")
         if not fields.take_empty():
-            command.price = read_amount(fields, command.price_places, "price")
-        if self._read_price(fields, "stop") != 0:
-            raise bad_row("an amend cannot move a stop price; cancel the order and send another")
+            command.price = self._read_price(fields, "price")
+        command.terms = _stop_terms(self._read_price(fields, "stop"))
+        if command.terms is not None:
+            self._kind = AMEND_STOP
+        elif command.price == MARKET:
+            raise bad_row("an amend needs a price above zero, or an empty cell to keep the old one")
 
     def _read_price(self, fields: Fields, what: str) -> i64:
         """0 stands for a cell that is empty or zero, or says MKT."""
@@ -251,7 +263,7 @@ class TableFormat(Format):
         """Whether the row needs to know what has become of the order that has its id."""
         if self._kind == ORDER or self._contradicts(order):
             return True
-        return self._kind == AMEND and (self.command.quantity == 0 or self.command.price == 0)
+        return self._kind != CANCEL and _KEPT in (self.command.quantity, self.command.price)
 
     def _contradicts(self, order: TableOrder) -> bool:
         if self._side == (SELL_WORD if order.buy else BUY_WORD):
@@ -279,9 +291,10 @@ class TableFormat(Format):
         if self._contradicts(order):
             raise bad_row(f"this id names the order of line {order.ref}, of another side or symbol")
         command.ref = order.ref
-        if self._kind == AMEND:
-            command.quantity = command.quantity or order.quantity
-            command.price = command.price or order.price
+        if command.quantity == _KEPT:
+            command.quantity = order.quantity
+        if command.price == _KEPT:
+            command.price = order.price
 
     def _book(self) -> Instrument:
         instrument = self._books.get(self._symbol)
@@ -312,6 +325,14 @@ class TableFormat(Format):
         order.quantity -= quantity
         if order.quantity <= 0:
             self.dropped(ref)
+
+
+def _stop_terms(stop: i64) -> Terms | None:
+    if stop == 0:
+        return None
+    terms = Terms()
+    terms.stop = stop
+    return terms
 
 
 def _style_of(word: i64) -> i64:

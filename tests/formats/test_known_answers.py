@@ -79,7 +79,9 @@ def test_the_example(match, replay, server):
     assert match(orders) == replay(server, orders) == answer
 
 
-@pytest.mark.parametrize("name", ["words.txt", "ladder.txt", "depth.csv", "frames.csv"])
+@pytest.mark.parametrize(
+    "name", ["words.txt", "ladder.txt", "depth.csv", "frames.csv", "table.csv"]
+)
 def test_the_other_examples_print_what_the_manual_shows(match, name):
     manual = (ROOT / "docs/formats.md").read_text()
     flags, shown = re.search(rf"\$ tradepit match examples/{name}(.*)\n([^`$]*)", manual).groups()

@@ -30,6 +30,7 @@ def random_native(seed, refs):
     """Reused refs, exchange ids, options, late changes and bad rows."""
     rng = random.Random(seed)
     options = ["IOC", "FOK", "POST", "stop=10", "trail=0.5", "show=2", "stp=both", "expire=1d"]
+    options += ["HIDDEN", "OPG", "spend=25.5"]
     rows = ["O,,B,1,1"]
     for _ in range(1200):
         ref, quantity = rng.randrange(40), rng.choice([*range(1, 9), 1.5])
@@ -38,7 +39,9 @@ def random_native(seed, refs):
         option = rng.choice([*options, f"oco={rng.randrange(40)}", *[""] * 12])
         side = rng.choice("BS") + rng.choice(["", "", ",pears"])
         order = f"O,{ref if rng.random() < refs else ''},{side},{quantity},{price},{option}"
-        amend = f"M,{target},{quantity},{price}" + rng.choice(["", "", ",open=3"])
+        amend = f"M,{target},{quantity},{price}" + rng.choice(
+            ["", "", ",open=3", ",stop=10.5", ",trail=1"]
+        )
         rows += rng.choices([order, f"C,{target}", amend, "C,ALL,pears"], [60, 20, 20, 1])
     return "\n".join(rows)
 
@@ -70,7 +73,10 @@ def test_a_random_table_with_its_messages(match, replay, host):
             *(second, f"o{rng.randrange(60)}", rng.choice(["AAPL", "btc/usd", *gap * 9])),
             *(kind, action, rng.choice(["buy", "sell", *gap * 9])),
             *(rng.choice([1, 2, 5, *gap]), rng.choice([9, 9.5, 10, 10.5, *gap])),
-            *(10 if kind == "stop" else "", rng.choice(["IOC", "FOK", *["GTC"] * 9])),
+            *(
+                10 if kind == "stop" or rng.random() < 0.1 else "",
+                rng.choice(["IOC", "FOK", *["GTC"] * 9]),
+            ),
         ]
         rows.append(",".join(map(str, cells)))
     expected = match("\n".join(rows))
@@ -83,6 +89,62 @@ def test_open_beside_oco_is_sent(match, replay, hosted):
     expected = match(text)
     assert (expected.out, len(expected.errors)) == ("T,1,B,1,2,9,110.0\nX,4\n", 1)
     assert replay(hosted, text) == expected
+
+
+@pytest.mark.parametrize("saved", [str, lambda text: text.replace(",", ";").replace(".", ",")])
+def test_hidden_orders_spending_and_amended_stops_are_sent(match, replay, host, saved):
+    rows = [
+        *("O,1,S,1INCH,2,10.5,HIDDEN", "O,2,S,1INCH,2,10.5", "O,3,S,1INCH,9,11.5"),
+        *("O,4,B,1INCH,5,MKT,stop=99", "M,4,1,MKT,stop=10.5", "O,5,B,1INCH,9,MKT,spend=31.75"),
+        "O,6,B,1INCH,1,12,OPG",
+    ]
+    text = saved("\n".join(rows))
+    expected = match(text)
+    trades = ["T,1,S,2,5,2,10.5,1INCH", "T,2,S,1,5,1,10.5,1INCH", "T,3,S,1,4,1,10.5,1INCH"]
+    assert expected.out.splitlines() == trades
+    assert [error[:5] for error in expected.errors] == ["in:7:"]  # There is no auction.
+    assert replay(host(instrument("1INCH")), text) == expected
+
+
+def test_rules_that_the_file_breaks_stop_it_and_others_do_not(match, replay, host):
+    server = host(instrument("FIGS", 3, 1, "tick = 0.05\nlot = 2\nmin_value = 10\nmax_value = 100"))
+    for text, rule in [
+        ("O,1,B,2,10\nO,2,B,2,10.01\n", "tick=0.05"),
+        ("stop buy 2 10.01\n", "tick=0.05"),
+        ("a,B,10,2\nb,B,10,3\n", "lot=2"),
+        ("O,1,B,4,10,show=1\n", "lot=2"),
+        ("side,price,qty\nB,4.95,2\n", "min_value=10"),
+        ("O,1,B,2,10\nM,1,20,10\n", "max_value=100"),
+    ]:
+        status, out, errors = replay(server, text)
+        assert (status, out) == (1, "")
+        assert f"FIGS has {rule}, which the file breaks" in errors[0]
+    text = "side,price,qty\nB,25,4\nS,5,2\n"
+    assert replay(server, text) == match(text)
+
+
+@pytest.mark.parametrize(
+    ("keys", "safe", "doubtful", "cause"),
+    [
+        ("band_percent = 10", "O,3,B,1,10.5", "O,3,B,1,12", "band_percent=10"),
+        ("max_value = 99", "O,3,B,1,11", "O,3,B,50,MKT", "max_value=99"),
+        ("lot = 2", "O,3,B,2,MKT", "O,3,B,2,MKT,spend=15", "lot=2"),
+        (
+            'quote = "USD"\n[funds]\nstart = {USD = 100, FIGS = 10}',
+            "O,3,B,2,MKT",
+            "O,3,B,20,10",
+            "your USD or FIGS may run out",
+        ),
+    ],
+)
+def test_rules_and_funds_that_may_matter_are_warned_of(
+    match, replay, host, keys, safe, doubtful, cause
+):
+    config, start = instrument("FIGS", more=keys), "O,1,S,4,10\nO,2,B,2,10\n"
+    assert replay(host(config), start + safe) == match(start + safe)
+    result = replay(host(config), start + doubtful)
+    assert result.out != match(start + doubtful).out
+    assert "may differ" in result.errors[0] and cause in result.errors[0]
 
 
 def test_depth_flags(match, replay, hosted, tmp_path):

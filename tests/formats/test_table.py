@@ -63,6 +63,22 @@ def test_an_amend_keeps_what_it_leaves_empty(trades):
     assert trades(*rows, "d,,,buy,99,9") == ["b,a,5,2", "c,a,6,1", "d,a,6,3"]
 
 
+def test_an_amend_moves_a_stop(trades):
+    rows = ["a,,,sell,9,5", "s,,stop,buy,2,,8", "s,amend,,,,,5", "b,,,buy,1,5"]
+    assert trades(*rows) == ["b,a,5,1", "s,a,5,2"]
+
+
+@pytest.mark.parametrize("separator", ["\t", ", ", " ; "])
+def test_spaces_in_and_around_names_part_nothing(match, separator):
+    rows = [
+        ["Order ID", "Side", "Qty", "Limit Price"],
+        ["a", "B", "1", "5.5"],
+        ["b", "S", "1", "5"],
+    ]
+    result = match("\n".join(map(separator.join, rows)))
+    assert (result.out.splitlines()[1:], result.errors) == ([",,a,b,5.5,1"], [])
+
+
 def test_an_id_is_free_again_once_its_order_has_ended(trades):
     rows = ["a,,,sell,1,5", "a,,,sell,1,4", "a,cancel", "a,cancel", "a,,,sell,1,6", "b,,,buy,9,9"]
     assert trades(*rows, "a,,,sell,1,9", bad_lines=[3]) == ["b,a,6,1", "b,a,9,1"]

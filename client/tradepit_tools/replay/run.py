@@ -1,12 +1,14 @@
 """Keeps a few batches of a file's lines on their way to the server, and reads the answers."""
 
 import asyncio
+from fractions import Fraction
 
 from tradepit_client.calls import Call
 from tradepit_client.connection import ClientConnection
 from tradepit_files.order_file import OrderFile
 from tradepit_files.output import Output
 from tradepit_protocol.errors import Failure, Rejected
+from tradepit_protocol.numbers import MONEY_DECIMALS
 from tradepit_protocol.values import printable, settings
 from tradepit_tools.queries import TIMEOUT_S, ask, first_ref
 from tradepit_tools.replay.reader import AnswerReader
@@ -20,6 +22,15 @@ _BATCHES_AHEAD = 4  # This keeps the server busy, and its answers far below its 
 async def is_fresh(connection: ClientConnection) -> bool:
     lines = await ask(connection, Call("STATS", item_kind="EXCHANGE"))
     return all(settings(line)["orders"] == "0" for line in lines[:-1])
+
+
+async def free_funds(connection: ClientConnection) -> dict[str, int]:
+    """Each asset's total less what is held, as money. No line tells of credit."""
+    lines = await ask(connection, Call("BALANCES", item_kind="BALANCE"))
+    return {
+        asset: int((Fraction(total) - Fraction(held)) * 10**MONEY_DECIMALS)
+        for _, asset, total, held, *_ in lines[:-1]
+    }
 
 
 class Replay:

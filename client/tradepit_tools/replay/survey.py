@@ -1,15 +1,14 @@
 # Compiled by mypyc.
-"""A first pass over a file learns what it needs of each instrument, and checks the server's."""
+"""A first pass over a file learns what it needs of each instrument."""
 
 from typing import Final, final
 
 from mypy_extensions import i64
 
 from tradepit_files.base import Format
-from tradepit_protocol.commands import AMEND, AMEND_STOP, ORDER, Command
-from tradepit_protocol.errors import Failure, Rejected
-from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
-from tradepit_tools.queries import Listing
+from tradepit_protocol.commands import AMEND, AMEND_STOP, MARKET, ORDER, Command
+from tradepit_protocol.errors import Rejected
+from tradepit_protocol.instruments import Instrument
 
 # During the survey the first instrument has this symbol, which tells it from APPLES.
 UNNAMED: Final = "ROWS.WITH.NO.SYMBOL"
@@ -17,20 +16,42 @@ UNNAMED: Final = "ROWS.WITH.NO.SYMBOL"
 
 @final
 class InstrumentNeeds:
-    """The decimals that the rows really use, of those that `instrument` allows them."""
+    """What the rows really use, in the units of `instrument`. A figure is 0 until it is seen."""
 
     def __init__(self, instrument: Instrument) -> None:
         self.instrument = instrument
         self.orders: i64 = 0
-        self.price_decimals: i64 = 0
-        self.quantity_decimals: i64 = 0
+        self.price_step: i64 = 0  # Every price is a multiple of it.
+        self.quantity_step: i64 = 0
+        self.lowest_price: i64 = 0
+        self.highest_price: i64 = 0
+        self.lowest_value: int = 0  # These two are of the orders that have a price.
+        self.highest_value: int = 0
+        self.total_quantity: int = 0
+        self.unpriced = False  # Some order has no price.
+        self.spends = False
+        self.complete = True  # If not, there were amends whose instrument or amounts are unknown.
 
-    def note(self, quantity: i64, price: i64) -> None:
-        instrument = self.instrument
-        self.quantity_decimals = _used(
-            quantity, instrument.quantity_decimals, self.quantity_decimals
-        )
-        self.price_decimals = _used(price, instrument.price_decimals, self.price_decimals)
+    def note(self, command: Command) -> None:
+        quantity, price = command.quantity, command.price
+        self.quantity_step = _common_step(self.quantity_step, quantity)
+        self.total_quantity += int(quantity)
+        if price > MARKET:
+            self.price_step = _common_step(self.price_step, price)
+            value = int(quantity) * int(price)
+            if self.lowest_price == 0:
+                self.lowest_price, self.lowest_value = price, value
+            self.lowest_price = min(self.lowest_price, price)
+            self.highest_price = max(self.highest_price, price)
+            self.lowest_value = min(self.lowest_value, value)
+            self.highest_value = max(self.highest_value, value)
+        else:
+            self.unpriced = True
+        terms = command.terms
+        if terms is not None and command.kind != AMEND:
+            self.price_step = _common_step(self.price_step, max(terms.stop, terms.trail))
+            self.quantity_step = _common_step(self.quantity_step, terms.show)
+            self.spends = self.spends or terms.spend != 0
 
 
 @final
@@ -38,8 +59,11 @@ class Survey:
     def __init__(self, format: Format) -> None:
         self._format = format
         self._needs: list[InstrumentNeeds] = []
+        self._complete = True
 
     def needs(self) -> list[InstrumentNeeds]:
+        for need in self._needs:
+            need.complete = self._complete
         return [need for need in self._needs if need.orders > 0]
 
     def run(self) -> None:
@@ -61,79 +85,18 @@ class Survey:
                 )
             need = self._needs[command.instrument]
             need.orders += 1
-            need.note(command.quantity, command.price)
-            terms = command.terms
-            if terms is not None:
-                need.note(terms.show, max(terms.stop, terms.trail))
+            need.note(command)
             self._format.dropped(command.ref)
-        elif command.kind in (AMEND, AMEND_STOP) and len(self._needs) == 1:
+        elif command.kind == AMEND or command.kind == AMEND_STOP:
             # An amend names no symbol, so its instrument is known only if there is just one.
-            command.scale(self._needs[0].instrument)
-            self._needs[0].note(command.quantity, command.price)
-            if command.terms is not None:
-                self._needs[0].note(0, max(command.terms.stop, command.terms.trail))
+            if len(self._needs) == 1 and command.quantity > 0:
+                command.scale(self._needs[0].instrument)
+                self._needs[0].note(command)
+            else:
+                self._complete = False
 
 
-def _used(units: i64, decimals: i64, so_far: i64) -> i64:
-    if units <= 0:
-        return so_far
-    while decimals > so_far and units % 10 == 0:
-        units //= 10
-        decimals -= 1
-    return decimals
-
-
-def symbol_for_unnamed(needs: list[InstrumentNeeds], first_listed: str) -> str:
-    """The server's first instrument, unless that would give other books than `match` has."""
-    named = {need.instrument.symbol for need in needs}
-    return DEFAULT_SYMBOL if named & {DEFAULT_SYMBOL, first_listed} else first_listed
-
-
-def check_instruments(
-    needs: list[InstrumentNeeds], listings: dict[str, Listing], unnamed: str, name: str
-) -> None:
-    """Raise Failure if the server cannot carry the file, with a config that could."""
-    wanted = [
-        (unnamed if need.instrument.symbol == UNNAMED else need.instrument.symbol, need)
-        for need in needs
-    ]
-    mismatches = [_mismatch(symbol, need, listings.get(symbol)) for symbol, need in wanted]
-    if any(mismatches):
-        tables = {symbol: _config(symbol, need.instrument) for symbol, need in wanted}
-        raise Failure(
-            f"nothing was sent, because this server cannot carry {name}: "
-            f"{'; '.join(dict.fromkeys(filter(None, mismatches)))}. "
-            "One started as `tradepit serve --config FILE` can, with this in FILE:\n\n"
-            + "\n\n".join(tables.values())
-        )
-    for symbol, _ in wanted:
-        if listings[symbol].phase != "open":
-            raise Failure(
-                f"nothing was sent, because {symbol} is in the phase {listings[symbol].phase}; "
-                f"an admin opens it with OPEN,{symbol}"
-            )
-
-
-def _mismatch(symbol: str, need: InstrumentNeeds, listing: Listing | None) -> str:
-    if listing is None:
-        return f"{symbol} is not listed"
-    listed = listing.instrument
-    if listed.matching != need.instrument.matching:
-        return f"{symbol} has {listed.matching} matching, not {need.instrument.matching}"
-    if listed.batch_interval_ms:
-        return f"{symbol} matches on a timer, which would cut into the frames"
-    for what, has, uses in (
-        ("price", listed.price_decimals, need.price_decimals),
-        ("quantity", listed.quantity_decimals, need.quantity_decimals),
-    ):
-        if has < uses:
-            return f"{symbol} has {has} {what} decimals, and the file uses {uses}"
-    return ""
-
-
-def _config(symbol: str, instrument: Instrument) -> str:
-    table = (
-        f'[[instrument]]\nsymbol = "{symbol}"\nprice_decimals = {instrument.price_decimals}\n'
-        f"quantity_decimals = {instrument.quantity_decimals}"
-    )
-    return f'{table}\nmatching = "batch"\nbatch_interval_ms = 0' if instrument.batch else table
+def _common_step(step: i64, units: i64) -> i64:
+    while step != 0:
+        units, step = step, units % step
+    return units

@@ -17,14 +17,9 @@ from tradepit_protocol.errors import Failure
 from tradepit_server.cli import match, remote
 from tradepit_server.cli.remote import run_loop
 from tradepit_tools.queries import ask, ask_listings, connect_once
-from tradepit_tools.replay.run import Replay, is_fresh
-from tradepit_tools.replay.survey import (
-    UNNAMED,
-    InstrumentNeeds,
-    Survey,
-    check_instruments,
-    symbol_for_unnamed,
-)
+from tradepit_tools.replay.fit import check_instruments, doubts, symbol_for_unnamed
+from tradepit_tools.replay.run import Replay, free_funds, is_fresh
+from tradepit_tools.replay.survey import UNNAMED, InstrumentNeeds, Survey
 
 MAX_PIPED_BYTES = 4 << 30
 
@@ -74,6 +69,9 @@ async def _replay(
     for need in needs:
         if need.instrument.batch:  # Only an admin may MATCH, so try before any order is sent.
             await ask(connection, Call(f"MATCH,{need.instrument.symbol}"))
+    funded = any(listing.instrument.rules.quote for listing in listings.values())
+    if found := doubts(needs, listings, unnamed, await free_funds(connection) if funded else {}):
+        print(f"tradepit: the result may differ from match's: {'; '.join(found)}", file=sys.stderr)
     if not await is_fresh(connection):
         print(
             f"tradepit: {connection.address} is not fresh: it has taken orders before, so the "
