@@ -11,6 +11,7 @@ from tests.journal.floor import exchange_on
 from tests.server.helpers import account, brief, tell
 from tradepit_protocol.errors import Failure
 from tradepit_server.config import read_config
+from tradepit_server.exchange.configure import apply_config
 from tradepit_server.storage.files.dump import command_lines
 from tradepit_server.storage.files.folder import Folder
 from tradepit_server.storage.files.recovery import verify
@@ -237,6 +238,25 @@ async def test_an_account_gets_its_start_once_and_its_credit_follows_the_config(
         "cy": 70,
     }
     assert await wallets(funded(9) + ann + account("bob")) == {"ann": 1000, "bob": 5, "cy": 70}
+
+
+@pytest.mark.parametrize("line", ["M,1,6,100", "sell 1 100"], ids=["an amend", "a stop"])
+async def test_a_start_that_comes_later_is_given_before_an_older_order_counts_on_it(disk, line):
+    credit = "credit = { USD = 500, BTC = 5 }\n"
+    await life(disk, config(credit, quote='"USD"'), "LOGIN,ann", "O,1,B,5,100", "stop buy 1 100")
+    async with exchange_on(
+        disk, config(credit + "start = { USD = 100 }", quote='"USD"')
+    ) as running:
+        await running.connect().ask(*["LOGIN,ann"] * line.startswith("M"), line)
+        assert running.exchange.accounts["ann"].wallet.started
+
+
+def test_a_takeover_applies_no_rules_or_funds(rig):
+    exchange = rig(funded(tick=1))
+    peer = exchange.connect()
+    before = peer.ask("SYMBOLS", "BALANCES")
+    apply_config(exchange.gateway.exchange, read_config(funded(5, tick=2)), takeover=True)
+    assert peer.ask("SYMBOLS", "BALANCES") == before
 
 
 async def test_a_lowered_credit_drops_nothing_and_only_stops_new_holds(disk):

@@ -53,6 +53,7 @@ def allowance_of(order: Order, funds: Funds) -> Allowance | None:
         return None
     affordable = _ANY
     if funding is not None:
+        funds.grant(order.owner.wallet, funds.start)  # a stop may be older than the start
         free = max(0, funds.free(order.owner.wallet, funding.quote))
         affordable = free // funding.taker_pays_per_value
     wanted = spend // instrument.value_unit if spend != 0 else _ANY

@@ -250,8 +250,7 @@ class Engine:
         if book.funding is not None:
             needed = hold(side, book.funding, command.quantity, command.price)
             more = further_hold(side, book.funding, 0, needed, partner)
-            self.funds.require(owner.wallet, held_asset(side, book.funding), more)
-            self.funds.grant(owner.wallet, self.funds.start)
+            self.funds.draw_on(owner.wallet, held_asset(side, book.funding), more)
         order = self._new_order(owner, side, command)
         order.extras = extras
         self.budget.spent += 4 * LINE  # options are slow to read, keep and write
@@ -273,7 +272,7 @@ class Engine:
         check_rules(side, rules, quantity, price, trigger)
         if funding is not None:
             more = further_hold_of(order, funding, quantity, price)
-            self.funds.require(order.owner.wallet, held_asset(side, funding), more)
+            self.funds.draw_on(order.owner.wallet, held_asset(side, funding), more)
 
     def _check_ref(self, owner: Owner, ref: i64) -> None:
         if not owner.guest:

@@ -99,8 +99,11 @@ class Funds:
     def free(self, wallet: Wallet, asset: Asset) -> int:
         return self.unheld(wallet, asset) + self.credit_of(wallet, asset)
 
-    def require(self, wallet: Wallet, asset: Asset, amount: int) -> None:
-        """Nothing at all can always be had, even after a credit has been lowered."""
+    def draw_on(self, wallet: Wallet, asset: Asset, amount: int) -> None:
+        """Check that so much more can be held. It comes last, since it gives a start that is due.
+
+        A command that holds no more than before passes even after a credit has been lowered.
+        """
         if amount > self.unheld(wallet, asset) and amount > max(0, self.free(wallet, asset)):
             free = money_text(self.free(wallet, asset))
             raise Rejected(
@@ -108,6 +111,7 @@ class Funds:
                 f"this needs {money_text(amount)} {asset.name} and {free} is free; "
                 "send less or cancel an order",
             )
+        self.grant(wallet, self.start)
 
     def grant(self, wallet: Wallet, start: dict[str, int]) -> None:
         """An empty start does not count, so funds can be added to a market that had none."""
