@@ -13,7 +13,19 @@ from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.gateway.arguments import read_book
 from tradepit_server.gateway.session import Session
 
-_QUERIES = ("BOOK", "SHOW", "ORDERS", "POSITIONS", "SYMBOLS", "STATS", "HELP", "BALANCES", "HOUSE")
+_QUERIES = (
+    "BOOK",
+    "SHOW",
+    "ORDERS",
+    "POSITIONS",
+    "SYMBOLS",
+    "STATS",
+    "HELP",
+    "BALANCES",
+    "HOUSE",
+    "ACCOUNTS",
+    "RANKING",
+)
 
 
 class Admin:

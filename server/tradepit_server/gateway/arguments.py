@@ -1,7 +1,6 @@
 """The arguments that requests share: a number of levels and a symbol, in either order."""
 
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.instruments import is_name
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.engine import Engine
 
@@ -22,7 +21,9 @@ def read_book(engine: Engine, words: list[str], usage: str) -> Book | None:
 
 def read_depth_and_book(engine: Engine, words: list[str], usage: str) -> tuple[int, Book | None]:
     """The depth is 0 if none is given."""
-    symbols = [word for word in words if word[:1].isalpha() or is_name(word)]
+    symbols = [
+        word for word in words if word[:1].isalpha() or engine.instruments.find(word.encode())
+    ]
     numbers = [word for word in words if word and word not in symbols]
     expect_none(numbers[1:], usage)
     if numbers and not (numbers[0].isascii() and numbers[0].isdigit() and int(numbers[0]) > 0):
