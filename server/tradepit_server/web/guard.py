@@ -4,6 +4,7 @@ import base64
 import ipaddress
 import re
 import socket
+from collections.abc import Iterable
 
 from aiohttp import hdrs, web
 from aiohttp.typedefs import Handler
@@ -26,31 +27,45 @@ _SAFETY_HEADERS = {
 # A monitor names a container by its service, which has no dot and so is no public site's name.
 _MONITORING = ("/health", "/metrics")
 _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::[0-9]{1,5})?")
+_ADVICE = {
+    "Host": "this Host is unknown; add it to hosts under [http] in the config",
+    "Origin": "this Origin is foreign; if it is yours, add it to hosts under [http]",
+}
+
+
+class OwnNames:
+    """A foreign site can point its own name at this machine, but not an address or our names."""
+
+    def __init__(self, listening_on: str) -> None:
+        machine = socket.gethostname().lower()
+        short = machine.partition(".")[0]
+        self._names = {"localhost", listening_on.lower(), machine, short, f"{short}.local"}
+
+    def foreign_header(self, hosts: Iterable[str], request: web.Request) -> str | None:
+        """`Host` or `Origin`, if that header is not ours and is not among `hosts`."""
+        host = request.headers.get(hdrs.HOST, "localhost").lower()
+        name = _name_in(host)
+        sites = {site.lower() for site in hosts}
+        known = name and (name in self._names or name in map(_name_in, sites))
+        monitored = request.path in _MONITORING and name and "." not in host
+        if not (known or _is_address(name) or monitored):
+            return "Host"
+        for origin in request.headers.getall(hdrs.ORIGIN, ()):
+            scheme, _, site = origin.lower().partition("://")
+            if scheme not in ("http", "https") or (site != host and site not in sites):
+                return "Origin"
+        return None
 
 
 class Guard:
     def __init__(self, server: Server, listening_on: str) -> None:
         self._server = server
-        machine = socket.gethostname().lower()
-        short = machine.partition(".")[0]
-        self._own_names = {"localhost", listening_on.lower(), machine, short, f"{short}.local"}
+        self._own_names = OwnNames(listening_on)
 
     @web.middleware
     async def refuse_strangers(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        # A foreign site can point its own name at this machine, but not an address or our names.
-        host = request.headers.get(hdrs.HOST, "localhost").lower()
-        name = _name_in(host)
-        sites = {site.lower() for site in self._server.config.http.hosts}
-        known = name and (name in self._own_names or name in map(_name_in, sites))
-        monitored = request.path in _MONITORING and name and "." not in host
-        if not (known or _is_address(name) or monitored):
-            why = "this Host is unknown; add it to hosts under [http] in the config"
-            raise refusal(web.HTTPForbidden, why)
-        for origin in request.headers.getall(hdrs.ORIGIN, ()):
-            scheme, _, site = origin.lower().partition("://")
-            if scheme not in ("http", "https") or (site != host and site not in sites):
-                why = "this Origin is foreign; if it is yours, add it to hosts under [http]"
-                raise refusal(web.HTTPForbidden, why)
+        if header := self._own_names.foreign_header(self._server.config.http.hosts, request):
+            raise refusal(web.HTTPForbidden, _ADVICE[header])
         return await handler(request)
 
     def private(self, handler: Handler) -> Handler:
