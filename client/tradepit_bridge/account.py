@@ -7,7 +7,6 @@ the reports since the last one that it stored, and takes requests once they have
 import asyncio
 import logging
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 
 from tradepit_bridge import reports
@@ -15,7 +14,7 @@ from tradepit_bridge.database import Database
 from tradepit_bridge.entry import OrderEntry
 from tradepit_bridge.link import AWAY, LOGIN_PATIENCE_S, RETRY_PAUSE_S, Exchange, Link
 from tradepit_bridge.orders import Event, now_text
-from tradepit_bridge.store import OrderStore
+from tradepit_bridge.store import KEPT_EVENTS, OrderStore
 from tradepit_client.calls import Answer
 from tradepit_client.errors import ConnectionLost, HistoryChanged
 from tradepit_protocol.errors import Rejected
@@ -173,19 +172,20 @@ class Account:
         store = self.store
         attempt.guarded = self._wants_guard()
         options = [_CANCEL_ON_DISCONNECT] if attempt.guarded else []
-        link = None
-        if store.next_report:
-            with suppress(HistoryChanged):
-                resume = [f"from={store.next_report}", f"history={store.history}"]
-                link = await Link.open(self._dialer, resume + options)
+        known = store.next_report > 0
+        link = await self._resume(store.next_report, options) if known else None
         if link is not None:
-            self._link = link
-            self._follow(link, store.next_report)
             await self._check_that_it_leads(link)
         else:
             self._link = link = await Link.open(self._dialer, options)
             await self._check_that_it_leads(link)
-            await self._begin_with_listing(link)
+            # Earlier reports say how much of each order is filled. They need another login, and
+            # with cancel-on-disconnect the end of this one would drop the orders.
+            wanted = not (known or options) and 1 < link.connection.next_report <= KEPT_EVENTS
+            if wanted and (from_start := await self._resume(1, options)):
+                link.end()
+                link = from_start
+            await self._agree_with_listing(link, history_changed=known)
         # The server may still be reading the lost connection, one turn for each of ours.
         while (in_doubt := len(store.requests)) or store.next_report < link.connection.next_report:
             await link.ask("PING", final_kinds=("PONG",))
@@ -193,6 +193,16 @@ class Account:
                 break
         self.entry.attach(link)
         return link
+
+    async def _resume(self, next_report: int, options: list[str]) -> Link | None:
+        """None if the exchange does not have those reports."""
+        history = [f"history={self.store.history}"] if self.store.history else []
+        try:
+            self._link = await Link.open(self._dialer, [f"from={next_report}", *history, *options])
+        except HistoryChanged:
+            return None
+        self._follow(self._link, next_report)
+        return self._link
 
     async def _check_that_it_leads(self, link: Link) -> None:
         """A standby takes a login. A cancel that names no order shows it up, and does no harm."""
@@ -203,16 +213,18 @@ class Account:
                 self._dialer.follow(reject)
                 raise ConnectionLost(f"{link.connection.address} is a standby") from None
 
-    async def _begin_with_listing(self, link: Link) -> None:
+    async def _agree_with_listing(self, link: Link, history_changed: bool) -> None:
         """Take the open orders as they are now, and follow the reports that come after them."""
-        store, next_report = self.store, link.connection.next_report
+        store = self.store
+        following = store.next_report > 0 and not history_changed
 
         def listed(answer: Answer) -> None:
-            if store.next_report:
+            if history_changed:
                 log.warning("%s: the exchange's history has changed", self.name)
                 store.record(Event(store.next_event, "notice", now_text(), text=_HISTORY_CHANGED))
             reports.agree_with(store, answer[:-1])
-            self._follow(link, next_report + link.reports_heard)
+            if not following:
+                self._follow(link, link.connection.next_report + link.reports_heard)
 
         try:
             await link.ask("ORDERS", "L", at_once=listed)

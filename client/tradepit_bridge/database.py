@@ -28,11 +28,17 @@ CREATE TABLE accounts (
 CREATE TABLE requests (account INTEGER, serial INTEGER, request BLOB NOT NULL,
     PRIMARY KEY (account, serial)) WITHOUT ROWID;
 CREATE TABLE orders (account INTEGER, serial INTEGER, id INTEGER NOT NULL, symbol TEXT NOT NULL,
-    closed_by INTEGER, packed BLOB NOT NULL, PRIMARY KEY (account, serial)) WITHOUT ROWID;
+    created TEXT NOT NULL, closed_by INTEGER, packed BLOB NOT NULL,
+    PRIMARY KEY (account, serial)) WITHOUT ROWID;
 CREATE INDEX orders_by_id ON orders (account, id);
 CREATE TABLE client_ids (account INTEGER, client_id TEXT, serial INTEGER NOT NULL,
     event INTEGER NOT NULL, PRIMARY KEY (account, client_id)) WITHOUT ROWID;
 CREATE TABLE events (account INTEGER, last INTEGER, events BLOB NOT NULL, UNIQUE (account, last));
+CREATE TABLE fills (account INTEGER, event INTEGER, id INTEGER NOT NULL, symbol TEXT NOT NULL,
+    created TEXT NOT NULL, order_id INTEGER NOT NULL, packed BLOB NOT NULL,
+    PRIMARY KEY (account, event)) WITHOUT ROWID;
+CREATE TABLE candles (symbol TEXT, span_ms INTEGER, start_ms INTEGER, packed BLOB NOT NULL,
+    PRIMARY KEY (symbol, span_ms, start_ms)) WITHOUT ROWID;
 CREATE TABLE fix_sessions (
     key INTEGER PRIMARY KEY, account TEXT NOT NULL, comp_id TEXT NOT NULL,
     next_in INTEGER NOT NULL, next_out INTEGER NOT NULL, known_from INTEGER NOT NULL,
@@ -81,6 +87,13 @@ class Database:
         self._senders[send] = None
         if not self._commit_due:
             self._commit_soon()
+
+    async def committed(self) -> None:
+        """Wait until all changes so far are stored."""
+        if self._commit_due or self.failed.done():
+            stored = asyncio.Event()
+            self.after_commit(stored.set)
+            await stored.wait()
 
     def execute(self, statement: str, *values: object) -> list[Any]:
         """The rows do not show a change whose writer has yet to run."""

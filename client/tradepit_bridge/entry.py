@@ -37,6 +37,7 @@ _ENDED = Rejected("not-open", "the order has ended")
 class OrderEntry:
     def __init__(self, database: Database, store: OrderStore) -> None:
         self.on_room: list[Callable[[], None]] = []  # These are called when `has_room` turns true.
+        self.on_transfer: list[Callable[[], None]] = []  # A balance has changed with no report.
         self.on_not_leader: Callable[[Rejected], None] = lambda reject: None
         self._database = database
         self._store = store
@@ -115,10 +116,15 @@ class OrderEntry:
     def on_line(self, fields: list[str]) -> None:
         kind, store = fields[0], self._store
         if kind not in REPORT_KINDS:
+            if kind == "BALANCE" and self._link and not self._link.connection.answering:
+                for tell in self.on_transfer:
+                    tell()
             return
         store.next_report += 1
         store.changed()
-        if kind == "A":
+        if kind in "AT" and fields[-1].startswith("n="):
+            pass  # Release 0.1 stored no details, so its open orders are taken from ORDERS.
+        elif kind == "A":
             self._on_accepted(fields)
         elif kind == "T":
             reports.traded(store, fields)

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 
 from tradepit_bridge.link import AWAY, RETRY_PAUSE_S, Exchange, Link
 from tradepit_client.calls import Answer
@@ -30,15 +31,21 @@ class Watcher:
 
 class Market:
     def __init__(self, exchange: Exchange, viewer: str | None, secret: str | None) -> None:
+        self._exchange, self._viewer, self._secret = exchange, viewer, secret
         self._dialer = exchange.dialer(viewer, secret)
         self._link: Link | None = None
         self._lock = asyncio.Lock()  # Connections and subscriptions change one at a time.
         self._watchers: dict[str, list[Watcher]] = {}
         self._subscribed: dict[str, int] = {}  # The value is the depth, or 0 for trades alone.
         self._first_symbol = ""
+        self._time: datetime | None = None
         self._books: dict[str, list[str]] = {}  # These lines have come in this turn of the loop.
         self._changed = asyncio.Event()
         self._task = asyncio.create_task(self._keep_subscribed())
+
+    def another(self, as_guest: bool = False) -> "Market":
+        """One with a connection of its own, and so with its own limit on subscriptions."""
+        return Market(self._exchange, None if as_guest else self._viewer, self._secret)
 
     async def ask(
         self,
@@ -100,6 +107,7 @@ class Market:
         link = await Link.open(self._dialer)
         try:
             self._first_symbol = (await link.ask("SYMBOLS", "SYMBOL"))[0][1]
+            await link.ask("SUB,time")
         except BaseException as error:
             link.end()
             if isinstance(error, Rejected):
@@ -157,8 +165,10 @@ class Market:
             if not self._books:
                 asyncio.get_running_loop().call_soon(self._publish_books)
             self._books[fields[1]] = fields
+        elif fields[0] == "@":
+            self._time = datetime.fromisoformat(fields[1])
         elif fields[0] == "T":
-            trade = Trade.read(fields, self._first_symbol)
+            trade = Trade.read(fields, self._first_symbol, self._time)
             for watcher in tuple(self._watchers.get(trade.symbol, ())):
                 if watcher.on_trade is not None:
                     watcher.on_trade(trade)

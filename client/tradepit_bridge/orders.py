@@ -54,6 +54,8 @@ class Order(Struct, array_like=True):
     status: Status = "open"
     filled: Decimal = ZERO
     value: Decimal = ZERO
+    last_price: Decimal = ZERO
+    drop_reason: str = ""
 
     @property
     def open(self) -> Decimal:
@@ -131,7 +133,7 @@ def read_terms(side: str, symbol: str, quantity: str, price: str, words: list[st
         if key == "style" or not has_value:
             style = value or key
         else:
-            options[key] = value
+            options[key] = amount_text(Decimal(value)) if key in ("stop", "trail") else value
     limit = options.pop("limit", None) if price.isalpha() else price
     pricing = price if price.isalpha() else ""
     amounts = Decimal(quantity), None if limit is None else Decimal(limit)

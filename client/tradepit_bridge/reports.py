@@ -11,6 +11,7 @@ from tradepit_bridge.orders import (
     Order,
     Request,
     Terms,
+    amount_text,
     now_text,
     read_terms,
 )
@@ -44,7 +45,7 @@ def traded(store: OrderStore, fields: list[str]) -> None:
     for mine in read_fills(fields, ""):
         if (order := store.open_orders.get(mine.order_id)) is None:
             continue
-        order.updated = time
+        order.updated, order.last_price = time, mine.price
         order.filled += mine.quantity
         order.value = EXACT.fma(mine.quantity, mine.price, order.value)
         if order.filled >= order.terms.quantity:
@@ -67,7 +68,8 @@ def amended(store: OrderStore, order: Order, fields: list[str], request: Request
     terms, given = order.terms, settings(fields)
     options, pricing = terms.options, terms.pricing
     price = Decimal(fields[3]) or None  # A waiting stop that is MKT or BEST has the price 0.
-    if trigger := {key: given[key] for key in ("stop", "trail") if key in given}:
+    if keys := given.keys() & {"stop", "trail"}:
+        trigger = {key: amount_text(Decimal(given[key])) for key in keys}
         options = {k: v for k, v in options.items() if k not in ("stop", "trail")} | trigger
     if price is None:
         asked = request.terms.pricing if request is not None and request.terms else ""
@@ -87,7 +89,7 @@ def amended(store: OrderStore, order: Order, fields: list[str], request: Request
 
 def dropped(store: OrderStore, order: Order, fields: list[str]) -> None:
     order.status = "expired" if fields[3] == "expired" else "cancelled"
-    order.updated = _time(fields)
+    order.updated, order.drop_reason = _time(fields), fields[3]
     store.record(Event(store.next_event, "dropped", order.updated, order, code=fields[3]))
 
 
@@ -106,9 +108,9 @@ def agree_with(store: OrderStore, listing: list[list[str]]) -> None:
         line = listed.get(order.id)
         ref = "" if order.ref is None else str(order.ref)
         if line is None or [line[1], *line[3:5]] != [ref, order.terms.side, order.terms.symbol]:
-            order.status, order.updated = "cancelled", now
-            event = Event(store.next_event, "dropped", now, order, code="history-changed")
-            event.text = _LOST
+            order.status, order.updated, order.drop_reason = "cancelled", now, "history-changed"
+            event = Event(store.next_event, "dropped", now, order)
+            event.code, event.text = order.drop_reason, _LOST
             store.record(event)
             continue
         theirs = _listed_terms(listed.pop(order.id))

@@ -1,8 +1,30 @@
 """Settings for other people's clients, as `--print-config` prints them."""
 
+import json
 import sys
 from importlib import metadata
 from pathlib import Path
+
+_CCXT_PATHS = {
+    "api/v3": "public private",
+    "api/v1": "v1",
+    "sapi/v1": "sapi",
+    "sapi/v2": "sapiV2",
+    "sapi/v3": "sapiV3",
+    "sapi/v4": "sapiV4",
+    "fapi/v1": "fapiPublic fapiPrivate",
+    "fapi/v2": "fapiPublicV2 fapiPrivateV2",
+    "fapi/v3": "fapiPublicV3 fapiPrivateV3",
+    "dapi/v1": "dapiPublic dapiPrivate",
+    "dapi/v2": "dapiPrivateV2",
+    "eapi/v1": "eapiPublic eapiPrivate",
+    "papi/v1": "papi",
+    "papi/v2": "papiV2",
+    "futures/data": "fapiData dapiData",
+}
+_CCXT_OTHER_STREAMS = (
+    "margin linear inverse future delivery stock option optionMarket optionPrivate papi"
+)
 
 
 def quickfix(host: str, port: int, comp_id: str, tls: bool, resets: bool) -> str:
@@ -36,6 +58,41 @@ def quickfix(host: str, port: int, comp_id: str, tls: bool, resets: bool) -> str
         f"TargetCompID={comp_id}",
     ]
     return "\n".join(lines)
+
+
+def ccxt(address: str, tls: bool) -> str:
+    """For `ccxt.binance(...)`. An address that was left out would lead to the real Binance."""
+    return json.dumps({"apiKey": "trader", "secret": "secret", **_urls(address, tls)}, indent=2)
+
+
+def freqtrade(address: str, tls: bool) -> str:
+    """To give behind a config of one's own, as in `freqtrade trade -c mine.json -c this.json`."""
+    exchange = {
+        "name": "binance",
+        "key": "trader",
+        "secret": "secret",
+        "only_from_ccxt": True,  # Otherwise it downloads candles from Binance's own archive.
+        **{f"ccxt{way}_config": _urls(address, tls) for way in ("", "_sync", "_async")},
+    }
+    return json.dumps({"dry_run": False, "trading_mode": "spot", "exchange": exchange}, indent=2)
+
+
+def _urls(address: str, tls: bool) -> dict[str, object]:
+    """Every entry of ccxt's `urls["api"]`, and the same for its sandbox and demo modes."""
+    http, ws = (f"{scheme}{'s' * tls}://{address}" for scheme in ("http", "ws"))
+    api: dict[str, object] = {
+        name: f"{http}/{path}" for path, names in _CCXT_PATHS.items() for name in names.split()
+    }
+    elsewhere = f"{ws}/unsupported"
+    api["ws"] = {
+        **dict.fromkeys(_CCXT_OTHER_STREAMS.split(), elsewhere),
+        "spot": f"{ws}/ws",
+        "ws-api": {
+            **dict.fromkeys(("linear", "inverse", "future", "delivery"), elsewhere),
+            "spot": f"{ws}/ws-api/v3",
+        },
+    }
+    return {"urls": {"api": api, "test": api, "demo": api}}
 
 
 def _dictionary() -> Path:

@@ -5,6 +5,7 @@ numbered event, so a client that was away or slow goes on from the number that i
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import msgspec
 from msgspec.structs import replace
@@ -19,6 +20,17 @@ _pack = msgspec.msgpack.Encoder().encode
 _unpack_order = msgspec.msgpack.Decoder(Order).decode
 _unpack_request = msgspec.msgpack.Decoder(Request).decode
 _unpack_events = msgspec.msgpack.Decoder(list[Event]).decode
+_unpack_event = msgspec.msgpack.Decoder(Event).decode
+
+
+class Search(NamedTuple):
+    """Finds the first so many from an id or a time, or with neither the newest. Oldest is first."""
+
+    symbol: str
+    limit: int
+    from_id: int | None = None
+    since: str = ""
+    until: str = ""
 
 
 class OrderStore:
@@ -130,6 +142,13 @@ class OrderStore:
         events = _unpack_events(rows[0][0]) if rows else self._events
         return [event for event in events if event.number >= number][:EVENTS_PER_ROW]
 
+    def orders(self, search: Search) -> list[Order]:
+        return [_unpack_order(packed) for packed in self._find("orders", "serial", search)]
+
+    def fills(self, search: Search, order_id: int | None = None) -> list[Event]:
+        more = "" if order_id is None else f"AND order_id = {order_id:d}"
+        return [_unpack_event(packed) for packed in self._find("fills", "event", search, more)]
+
     def write(self) -> None:
         key, each, events = self.key, self._database.execute_each, self._events
         each(
@@ -141,15 +160,23 @@ class OrderStore:
             [(key, n) for n, request in self._requests.items() if request is None],
         )
         each(
-            "REPLACE INTO orders VALUES (?, ?, ?, ?, ?, ?)",
+            "REPLACE INTO orders VALUES (?, ?, ?, ?, ?, ?, ?)",
             [
-                (key, serial, order.id, order.terms.symbol, closed_by, _pack(order))
+                (key, serial, order.id, order.terms.symbol, order.created, closed_by, _pack(order))
                 for serial, (order, closed_by) in self._orders.items()
             ],
         )
         each(
             "REPLACE INTO client_ids VALUES (?, ?, ?, ?)",
             [(key, client_id, *place) for client_id, place in self._client_ids.items()],
+        )
+        each(
+            "INSERT INTO fills VALUES (?, ?, ?, ?, ?, ?, ?)",
+            [
+                (key, e.number, e.fill.trade_id, e.order.terms.symbol, e.time, e.order.id, _pack(e))
+                for e in events
+                if e.fill is not None and e.order is not None
+            ],
         )
         rows = [events[n : n + EVENTS_PER_ROW] for n in range(0, len(events), EVENTS_PER_ROW)]
         each("INSERT INTO events VALUES (?, ?, ?)", [(key, r[-1].number, _pack(r)) for r in rows])
@@ -162,6 +189,17 @@ class OrderStore:
         if self.next_event >= max(self._prune_at, KEPT_EVENTS):
             self._prune_at = self.next_event + KEPT_EVENTS // 4
             self._prune(self.next_event - KEPT_EVENTS)
+
+    def _find(self, table: str, sequence: str, search: Search, more: str = "") -> list[bytes]:
+        self.write()
+        newest = search.from_id is None and not search.since
+        rows = self._database.execute(
+            f"SELECT packed FROM {table} WHERE account = ? AND symbol = ? AND +id >= ? "
+            f"AND created BETWEEN ? AND ? {more} ORDER BY {sequence} {'DESC' * newest} LIMIT ?",
+            *(self.key, search.symbol, search.from_id or 0),
+            *(search.since, search.until or "9", search.limit),
+        )
+        return [row[0] for row in (reversed(rows) if newest else rows)]
 
     def _by_serial(self, serial: int) -> Order | None:
         if serial in self._orders:
@@ -178,6 +216,7 @@ class OrderStore:
         """The ids of a much replaced order go too, but for the one that it has now."""
         execute = self._database.execute
         execute("DELETE FROM events WHERE account = ? AND last < ?", self.key, oldest)
+        execute("DELETE FROM fills WHERE account = ? AND event < ?", self.key, oldest)
         execute(
             "DELETE FROM orders WHERE account = ?1 AND serial < ?2 AND closed_by < ?2",
             self.key,

@@ -3,6 +3,7 @@
 The client has QuickFIX check every message that it gets against the stock dictionary.
 """
 
+import re
 import socket
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -18,10 +19,13 @@ class BridgeProcess(ServerProcess):
     def __init__(self, *flags, **options):
         flags = [*map(str, flags)]
         flags += [] if "--fix-port" in flags else ["--fix-port", "0"]
+        flags += [] if "--binance-port" in flags else ["--binance-port", "off"]
         self._start([*TRADEPIT, "bridge", *flags], options)
 
     def wait_until_listening(self):
         self.port = int(self.wait_for_log(r"FIX 4.4 on \S+:(\d+)")[1])
+        binance = re.search(r"spot API on \S+:(\d+)", self.log())
+        self.binance_port = binance and int(binance[1])
         return self
 
     def connect(self, sender="ann", **options):

@@ -44,7 +44,11 @@ def bridge_to(caplog):
                 return connect(sender, **options).log_on(fields)
 
             return SimpleNamespace(
-                port=args.fix_port, args=args, connect=connect, log_on=log_on, stop=own.close
+                port=args.fix_port,
+                binance_port=args.binance_port,
+                connect=connect,
+                log_on=log_on,
+                stop=own.close,
             )
 
         yield start
@@ -63,7 +67,7 @@ def _on_a_thread(*flags):
 
     parser = argparse.ArgumentParser()
     bridge.add_arguments(parser)
-    args = parser.parse_args(["--fix-port", "0", *map(str, flags)])
+    args = parser.parse_args(["--fix-port", "0", "--binance-port", "off", *map(str, flags)])
     started = Future()
 
     async def run():

@@ -92,7 +92,7 @@ def test_orders_from_elsewhere_are_reported_and_can_be_changed(bridge, hosted):
     tell(page, "buy 10 50", "sell 4 50")
     client, other = bridge.log_on(), bridge.log_on("desk", "553=ANN")
     client.send("AF", "584=all|585=7")
-    client.report("37=1|11=|151=6|912=Y")
+    client.report("37=1|11=|38=10|14=4|151=6|912=Y")
     tell(page, "O,900,S,3,60,show=1", "amend 3 2 61")
     for each in client, other:
         each.report("37=3|11=|150=0|54=2|38=3|111=1")
@@ -106,7 +106,7 @@ def test_orders_from_elsewhere_are_reported_and_can_be_changed(bridge, hosted):
     client.report("11=wrong|150=8")
     assert other.until_quiet() == []
     client.replace("named", "none", 9, "37=1|40=2|44=51")
-    client.report("37=1|11=named|150=5|151=9")
+    client.report("37=1|11=named|150=5|151=5")
 
 
 def test_another_program_may_take_the_same_refs(bridge, hosted):

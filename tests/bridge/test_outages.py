@@ -146,9 +146,8 @@ def test_no_secret_reaches_the_store_or_the_log(serve, run_bridge, tmp_path):
     client = bridge.log_on("ann", f"554={SECRET}")
     client.limit("a", 1, 1, 1)
     client.report("150=0")
-    second = tradepit(
-        "bridge", "--port", server.port, "--fix-port", 0, "--data", tmp_path / "store"
-    )
+    ports = "--port", server.port, "--fix-port", 0, "--binance-port", "off"
+    second = tradepit("bridge", *ports, "--data", tmp_path / "store")
     assert second.returncode == 1 and b"another bridge uses" in second.stderr
     stored = b"".join(file.read_bytes() for file in (tmp_path / "store").iterdir())
     bridge.process.terminate()

@@ -7,12 +7,23 @@ from tests.bridge.initiator import QuickFix, write_settings
 from tests.server.helpers import FRUIT, SECRET, account, log_in, tell
 from tradepit_server.secret import GENERATED, hash_secret
 
+FUNDED = """
+[[instrument]]
+symbol = "GOLD"
+quote = "USD"
+maker_fee = "-0.001"
+taker_fee = "0.002"
+
+[funds]
+start = { USD = 1000, GOLD = 10 }
+"""
+
 
 @pytest.fixture
 def market(host, bridge_to, tmp_path, monkeypatch):
     hashed = hash_secret(SECRET, GENERATED)
     roles = {"trader": "trader", "boss": "admin", "eye": "viewer"}
-    exchange = host(FRUIT + "".join(account(*who, hashed) for who in roles.items()))
+    exchange = host(FRUIT + FUNDED + "".join(account(*who, hashed) for who in roles.items()))
     monkeypatch.setenv("TRADEPIT_SECRET", SECRET)
     flags = "--data", tmp_path / "bridge", "--account", "eye"
     write_settings(tmp_path, bridge_to(exchange, *flags).port, *flags)
@@ -28,6 +39,7 @@ def test_quickfix_uses_everything_and_rejects_nothing(market):
     every_kind_of_order(client, boss)
     changes_and_queries(client, boss)
     market_data(client, boss)
+    auctions_stops_and_fees(client, boss)
 
     client.send("1", "112=there?")
     client.send("2", "7=1|16=0")
@@ -110,8 +122,8 @@ def changes_and_queries(client, boss):
     client.send("AF", "584=none|585=7")
     client.report("584=none|911=0|912=Y")
     client.send("x", "320=list|559=4")
-    listed = client.expect("y", "320=list|560=0|393=3|893=Y")
-    assert listed.show(55) == "55=APPLES|55=PEARS|55=ETH/BTC"
+    listed = client.expect("y", "320=list|560=0|393=4|893=Y")
+    assert listed.show(55) == "55=APPLES|55=PEARS|55=ETH/BTC|55=GOLD"
 
 
 def market_data(client, boss):
@@ -128,3 +140,26 @@ def market_data(client, boss):
     client.send("V", f"262=live|263=2|{wanted}|55=PEARS")
     client.send("V", f"262=once|263=0|{wanted}|55=PEARS")
     client.expect("W", "262=once|268=1|269=1|270=7|271=3")
+
+
+def auctions_stops_and_fees(client, boss):
+    gold = {"symbol": "GOLD"}
+    tell(boss, "AUCTION,GOLD", "sell GOLD 1 100")
+    client.order("opening", 1, 1, "40=2|44=100|59=2", **gold)
+    client.report("150=0|59=2")
+    tell(boss, "OPEN,GOLD")
+    client.report("150=F|31=100|12=0.2|13=3")
+    client.limit("hidden", 2, 2, 110, "111=0", **gold)
+    client.report("150=0|111=0")
+    assert boss.ask("BOOK,GOLD")[0].endswith(",,")
+    tell(boss, "buy GOLD 1 110")
+    client.report("150=F|12=-0.11|851=1")
+    client.limit("dear", 1, 100, 100, **gold)
+    client.report("150=8|103=3")
+    client.order("guard", 2, 1, "40=3|99=90", **gold)
+    client.report("150=0")
+    client.replace("tighter", "guard", 2, "40=3|99=95", side=2, **gold)
+    client.report("150=5|38=2|40=3|99=95|44=")
+    client.replace("priced", "tighter", 2, "40=4|99=96|44=94", side=2, **gold)
+    client.report("150=5|40=4|99=96|44=94")
+    assert "2,94.0,stop=96.0" in boss.ask("ORDERS,account=trader")[1]

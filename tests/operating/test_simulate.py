@@ -168,6 +168,7 @@ def test_simulate_goes_on_after_a_restart_and_clears_up_at_the_end(serve):
 
 def test_the_demo_says_what_to_try_is_soon_alive_and_stops_on_ctrl_c(tmp_path):
     command = [*TRADEPIT, "demo", "--port", "0", "--http-port", "0", "--fix-port", "0"]
+    command += ["--binance-port", "0"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, cwd=tmp_path, **pipes) as demo:
         try:

@@ -9,7 +9,6 @@ leaves after the database's commit, which has the sequence numbers and the messa
 import asyncio
 import logging
 import socket
-import ssl
 import time
 from collections.abc import Callable
 from typing import cast
@@ -20,7 +19,7 @@ from tradepit_bridge.fix import codec, tags
 from tradepit_bridge.fix.codec import Message
 from tradepit_bridge.fix.log import StoredLog, count_refusal, take_refusals
 from tradepit_bridge.fix.market_data import MarketData
-from tradepit_bridge.fix.session import LOGON_TIMEOUT_S, Session, State, logon_problem
+from tradepit_bridge.fix.session import Session, State, logon_problem
 from tradepit_bridge.fix.trading import Trading
 from tradepit_bridge.link import AWAY
 from tradepit_client.errors import ConnectionLost
@@ -30,7 +29,7 @@ from tradepit_protocol.values import printable
 
 log = logging.getLogger("tradepit")
 
-MAX_CONNECTIONS = 400  # Each may need a second file for the exchange, and 1,024 is a usual limit.
+MAX_CONNECTIONS = 1000
 PAUSE_AT_BYTES = 1 << 20
 MAX_BACKLOG_BYTES = 16 << 20
 MAX_STALL_S = 30
@@ -47,23 +46,16 @@ class Acceptor:
         self.reset_on_logon = reset_on_logon
         self.connections: dict[FixConnection, None] = {}  # The oldest is first.
         self.logged_on: set[tuple[str, str]] = set()
-        self._servers: list[asyncio.Server] = []
         self._ticking = asyncio.create_task(self._tick())
 
-    async def listen(self, sockets: list[socket.socket], tls: ssl.SSLContext | None) -> None:
-        for bound in sockets:
-            server = await asyncio.get_running_loop().create_server(
-                lambda: FixConnection(self),
-                sock=bound,
-                ssl=tls,
-                ssl_handshake_timeout=LOGON_TIMEOUT_S if tls else None,
-            )
-            self._servers.append(server)
+    def accept(self) -> asyncio.Protocol:
+        return FixConnection(self)
+
+    def free_places(self) -> int:
+        return MAX_CONNECTIONS - len(self.connections)
 
     async def close(self) -> None:
         """Log every session out, and wait briefly for the answers."""
-        for server in self._servers:
-            server.close()
         for connection in list(self.connections):
             connection.log_out("the bridge is stopping")
         while any(c.session.state is State.LOGGING_OUT for c in self.connections):
@@ -75,7 +67,7 @@ class Acceptor:
 
     def make_room(self) -> bool:
         """Idle strangers must not lock clients out, so the oldest of them gives way."""
-        if len(self.connections) < MAX_CONNECTIONS:
+        if self.free_places() > 0:
             return True
         for connection in self.connections:
             if connection.session.state is State.AWAITING_LOGON:

@@ -18,19 +18,23 @@ from tradepit_tools.simulate.run import Runner, own_accounts
 log = logging.getLogger("tradepit")
 
 CONFIG = Path(__file__).with_suffix(".toml")
-_BRIDGE_PORTS = ("fix_port",)
+_BRIDGE_CLIENTS = {
+    "fix": ("quickfix", "settings for a FIX client"),
+    "binance": ("ccxt", "settings for a bot that trades on Binance"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     serve.add_arguments(parser)
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="of the traders")
-    parser.add_argument(
-        "--fix-port",
-        type=bridge.port_or_off,
-        default=argparse.SUPPRESS,
-        metavar="N",
-        help="of the bridge, or off (default: as for `tradepit bridge`)",
-    )
+    for side, port in bridge.USUAL_PORTS.items():
+        parser.add_argument(
+            f"--{side}-port",
+            type=bridge.port_or_off,
+            default=argparse.SUPPRESS,
+            metavar="N",
+            help=f"of the bridge, or off (default: {port})",
+        )
     parser.set_defaults(config=str(CONFIG))
 
 
@@ -58,10 +62,12 @@ async def _start_bridge(
     parser = argparse.ArgumentParser()
     bridge.add_arguments(parser)
     flags = parser.parse_args([])
-    ports = {name: getattr(args, name) for name in _BRIDGE_PORTS if name in args}
+    ports = {
+        name: port for name, port in vars(args).items() if name in ("fix_port", "binance_port")
+    }
     vars(flags).update(ports, host=[str(target.address)], listen=args.host, open=args.open)
     vars(flags).update(tls=target.tls, tls_cert=args.tls_cert, tls_key=args.tls_key)
-    if all(getattr(flags, name) is None for name in _BRIDGE_PORTS):
+    if all(bridge.port_of(flags, side) is None for side in bridge.USUAL_PORTS):
         return []
     try:
         await stack.enter_async_context(bridge.bridging(flags))
@@ -70,10 +76,12 @@ async def _start_bridge(
             raise
         log.warning("going on without the bridge: %s", failure)
         return []
-    port = (
-        "" if flags.fix_port == parser.get_default("fix_port") else f" --fix-port {flags.fix_port}"
-    )
-    return [(f"tradepit bridge{port} --print-config quickfix", "settings for a FIX client")]
+    advice = []
+    for side, (client, use) in _BRIDGE_CLIENTS.items():
+        if port := bridge.port_of(flags, side):
+            flag = "" if port == bridge.USUAL_PORTS[side] else f" --{side}-port {port}"
+            advice.append((f"tradepit bridge{flag} --print-config {client}", use))
+    return advice
 
 
 @asynccontextmanager

@@ -17,7 +17,7 @@ def fit_to_file_limit(config: Config) -> Config:
     """Raises `ulimit -n`, and where that is not enough lowers the limits on connections."""
     limits = config.limits
     connections = limits.max_connections + limits.max_http_connections
-    allowed = _allow_files(connections + _SPARE_FILES)
+    allowed = allow_files(connections + _SPARE_FILES)
     if allowed >= connections + _SPARE_FILES:
         return config
     room = allowed - min(_SPARE_FILES, allowed // 4)
@@ -33,7 +33,7 @@ def fit_to_file_limit(config: Config) -> Config:
     return replace(config, limits=limits)
 
 
-def _allow_files(wanted: int) -> int:
+def allow_files(wanted: int) -> int:
     """Returns how many may be open."""
     if sys.platform == "win32":
         return wanted

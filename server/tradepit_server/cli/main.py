@@ -18,7 +18,7 @@ SUBCOMMANDS = {
     "match": "run an order file through the engine, with no server",
     "replay": "send an order file through a server, and print what match would",
     "load": "trade against a server with many simulated clients, and time it",
-    "bridge": "let programs that speak FIX trade on a server",
+    "bridge": "let programs that speak FIX or Binance's API trade on a server",
     "simulate": "keep a server's markets alive with simulated traders",
     "send": "send commands to a server and print the answers, for scripts and cron",
     "watch": "show a book and its trades in the terminal",
