@@ -17,5 +17,18 @@ services:
       exchange:
         condition: service_healthy
 
+  bridge:
+    build: .
+    profiles: [bridge]
+    command: [bridge, --host, exchange, --listen, 0.0.0.0, --open, --allow-host, bridge, --data, /data]
+    ports: ["127.0.0.1:9878:9878", "127.0.0.1:9879:9879"]
+    volumes: ["bridge:/data"]
+    healthcheck:
+      disable: true
+    depends_on:
+      exchange:
+        condition: service_healthy
+
 volumes:
   data:
+  bridge:
