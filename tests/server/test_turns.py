@@ -44,9 +44,9 @@ def test_blank_lines_count_towards_a_batch(rig):
     exchange = rig()
     first, second = exchange.connect(), exchange.connect()
     first.type(*[""] * 20_000)
-    second.type("PING")
+    second.type("buy 1 9")
     exchange.batch()
-    assert second.take() == [] and second.ask() == ["PONG"]
+    assert second.take() == [] and second.ask() == ["A,,1"]
 
 
 def test_indicative_prices_count_towards_a_turn(rig):

@@ -24,8 +24,9 @@ BATCH_RECORD_BYTES: Final = 2**19
 BATCH_WORK: Final = BATCH_LINES * LINE
 _FEWEST_LINES: Final = 64  # in a turn, however many wait for one
 _SLOW_LINE: Final = 32  # a request or a reject takes about as long as this many orders
-# These go on during a mass expiry, since they neither change nor show the market.
-_NEVER_HELD: Final = ("PING", "HELP", "MARK", "DETAIL", "EXPLAIN", "LOGIN", "QUIT")
+# These neither change nor show the market. So they go on during a mass expiry, while all others
+# wait, since an order past its time must neither trade nor show.
+_LIGHT: Final = ("PING", "HELP", "MARK", "DETAIL", "EXPLAIN", "LOGIN", "QUIT")
 
 
 @final
@@ -42,6 +43,7 @@ class Scheduler:
     ) -> None:
         self.commands: i64 = 0
         self._batches: i64 = 0
+        self._screened: i64 = 0  # so many at the front of the queue have been looked at for a PING
         self._exchange: Final = exchange
         self._queue: Final = queue
         self._budget: Final = exchange.budget
@@ -67,7 +69,7 @@ class Scheduler:
             served += 1
             session.queued = False
             if session.resumes_at <= self._batches:
-                turn = self._turn(session, share)
+                turn = self._turn(session, share, self._exchange.expiring)
                 lines += turn
                 # A command stays whole, so one that took many batches' work is paid for afterwards.
                 session.resumes_at = self._batches + turn // BATCH_LINES
@@ -75,21 +77,46 @@ class Scheduler:
             self._after_turn(session)
             lines += (self._budget.spent - before) // LINE
         del sessions[:served]
+        self._screened = max(0, self._screened - served)
+        if served < waiting:
+            self._answer_ahead()
 
-    def _turn(self, session: Session, share: i64) -> i64:
+    def _answer_ahead(self) -> None:
+        """A client takes a late PONG for a dead server, so a PING need not wait for a long queue.
+
+        Each session is looked at once, when it is new in the queue, and keeps its place if it has
+        anything else to say.
+        """
+        sessions = self._queue.sessions
+        place = self._screened
+        kept: list[Session] = []
+        lines: i64 = 0
+        while place < len(sessions) and lines < BATCH_LINES // 4:
+            session = sessions[place]
+            place += 1
+            if session.state == OPEN and session.resumes_at <= self._batches:
+                lines += 1 + self._turn(session, 1, True)
+                session.endpoint.turn_ended()
+            if session.state == OPEN and session.parser.waiting() == 0:
+                session.queued = False
+            else:
+                kept.append(session)
+        sessions[self._screened : place] = kept
+        self._screened += len(kept)
+
+    def _turn(self, session: Session, share: i64, only_light: bool) -> i64:
         """Returns how many lines' worth of work it was. Blank lines and long answers count."""
         parser = session.parser
         staged = session.outbox.writer()  # it catches up first, for others' data is not its doing
         first_line = parser.line
         before = len(staged) + self._budget.spent
         room = before + share * LINE
-        expiring = self._exchange.expiring
         lines: i64 = 0
         while lines < share and session.state <= LAST_LINES and not session.stalled:
             try:
                 if not _read(session):
                     break
-                if expiring and self._must_wait(parser.command):
+                if only_light and not _is_light(parser.command):
                     parser.unread()
                     break
                 if parser.command.kind == REQUEST:
@@ -109,10 +136,6 @@ class Scheduler:
         work = len(staged) + self._budget.spent - before
         return max(max(lines, parser.line - first_line), work // LINE)
 
-    def _must_wait(self, command: Command) -> bool:
-        """An order past its time must neither trade nor show, so most commands wait for its end."""
-        return command.kind != REQUEST or command.words[0].upper() not in _NEVER_HELD
-
     def _end_or_hold(self, session: Session) -> None:
         if self._exchange.expiring and session.parser.command.connection != 0:
             self._queue.add(session)  # its cancel-on-disconnect is a change like any other
@@ -130,6 +153,10 @@ class Scheduler:
             elif session.state == LAST_LINES:
                 self._end_or_hold(session)
             session.endpoint.turn_ended()
+
+
+def _is_light(command: Command) -> bool:
+    return command.kind == REQUEST and command.words[0].upper() in _LIGHT
 
 
 def _is_burst(sessions: list[Session]) -> bool:
