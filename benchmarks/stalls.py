@@ -68,6 +68,7 @@ def sending(peer, lines):
 SHAPES = []
 SMALL_LIMIT = f"[limits]\nmax_total_output_bytes = {16 * MIB}\n"
 ASKS = [f"O,S,1,{1000 + n % 5000}" for n in range(100_000)]
+FUNDED = '[[instrument]]\nsymbol = "X"\nquote = "USD"\n'
 SWEEP = ["O,B,100000,MKT"]
 
 
@@ -309,6 +310,26 @@ def long_lines(scene):
     """a flood of blank lines, of rejects, and of requests with 500 fields"""
     long = [f"{name}{',a' * 500}" for name in ("PING", "SUB", "BOOK", "LIST,A")]
     return sending(scene.connect(), [*[""] * 500_000, *["O,B,x"] * 100_000, *long * 1000])
+
+
+@shape(reports=100_000, config="[funds]\nstart = { USD = 1000000, X = 100 }\n" + FUNDED)
+def running_a_market(scene):
+    """`RANKING`, `ACCOUNTS` and `SETTLE`, with 10,000 accounts that have ten orders each"""
+    for first in range(0, 10_000, 500):
+        peers = [wires.connect(scene.server.port) for _ in range(500)]
+        lines = b"LOGIN,a%d\n" + b"O,B,1,9\n" * 10
+        wires.pump({peer: lines % (first + place) for place, peer in enumerate(peers)})
+        for peer in peers:
+            peer.close()
+    return sending(scene.connect(), ["RANKING", "ACCOUNTS", "SETTLE,X,9"])
+
+
+@shape(reports=10_000)
+def opening_everything(scene):
+    """`AUCTION,*` and `OPEN,*`, with a trade in each of 10,000 instruments"""
+    scene.list(9999)
+    orders = [f"O,{side},I{n},1,9" for n in range(9999) for side in "BS"]
+    return sending(scene.connect(), ["AUCTION,*", *orders, "OPEN,*"])
 
 
 @shape(http=True)

@@ -191,3 +191,32 @@ def test_a_command_that_took_many_batches_work_is_paid_for_by_its_sender(rig):
         exchange.batch()
         assert "PONG" not in sweeper.take()
     assert other.received.count("PONG") >= 2 and sweeper.ask() == ["PONG"]
+
+
+def test_a_ping_does_not_wait_for_a_long_queue_but_an_order_keeps_its_place(rig):
+    exchange = rig()
+    *heavy, trader, pinger = (exchange.connect() for _ in range(8))
+    trader.ask(*(f"O,{'BS'[price > 1000]},1,{price}" for price in range(1, 2001)))
+    for peer in heavy:
+        peer.type("SHOW,1000")  # each is a batch's work
+    trader.type("PING", "buy 1 9")
+    for _ in range(3):
+        pinger.type("PING")
+        exchange.batch()
+        assert pinger.take() == ["PONG"]
+    assert trader.take() == ["PONG"] and not heavy[-1].received
+    assert trader.ask() == ["A,,2001"] and all(peer.received for peer in heavy)
+
+
+def test_many_connections_of_an_account_each_get_their_own_form(rig):
+    exchange = rig()
+    forms = [[], ["DETAIL"], ["EXPLAIN"], ["DETAIL", "EXPLAIN"], ["DETAIL", "SUB,trades"]]
+    peers = [log_in(exchange, "ann") for _ in forms * 3]
+    for peer, lines in zip(peers, forms * 3, strict=True):
+        peer.ask(*lines)
+    log_in(exchange, "ann").ask("buy 2 9", "sell 1 9", "cancel 1")
+    for place, lines in enumerate(forms):
+        alone = log_in(rig(), "ann")
+        alone.ask(*lines)
+        wanted = alone.ask("buy 2 9", "sell 1 9", "cancel 1")
+        assert [peer.received for peer in peers[place :: len(forms)]] == [wanted] * 3

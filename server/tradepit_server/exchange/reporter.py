@@ -30,11 +30,12 @@ from tradepit_server.engine.order import Extras, Order
 from tradepit_server.engine.owner import Owner
 from tradepit_server.exchange.account import Account
 from tradepit_server.exchange.pages import add_wanted, pack_report, pack_time
-from tradepit_server.marketdata.output import Outbox
+from tradepit_server.marketdata.output import Outbox, Receiver
 from tradepit_server.marketdata.publisher import Publisher
 from tradepit_server.marketdata.tape import TapeEntry
 
 _PAGE_BYTES: Final = 2**16  # a page ends with the report that takes it past this
+_FEW_CONNECTIONS: Final = 4
 _PRIVATE: Final = -1  # in place of an instrument, for a report that no subscriber gets
 
 # The journal stores digests, so these never change.
@@ -54,6 +55,8 @@ class Reporter(Listener):
         self._publisher: Final = publisher
         self._output: Final = publisher.output
         self._report: Final = OrderReport()
+        self._forms: Final[dict[int, bytes]] = {}  # of the report in hand
+        self._draft: Final = Outbox(publisher.output, Receiver())  # in which they are written
         self._served: Final[list[Outbox]] = []  # subscribers that got their own form of a report
 
     def take_pages(self) -> list[tuple[str, int, bytes]]:
@@ -183,6 +186,8 @@ class Reporter(Listener):
         if outbox is not None and outbox.plain:
             write_report(outbox.staged, self._report)
             return
+        if len(self._forms) > 0:
+            self._forms.clear()
         dropped: Outbox | None = None
         for each in account.outboxes:
             if each.dropped:
@@ -198,11 +203,27 @@ class Reporter(Listener):
             if not wants_more:
                 return
             self._served.append(outbox)
-        write_report(outbox.report_writer(), self._report)
-        self._output.budget.spent += LINE // 2
+        out = outbox.report_writer()
+        self._output.budget.spent += LINE // 2 + i64(wants_more) * LINE
+        if len(account.outboxes) > _FEW_CONNECTIONS:
+            out.write(self._form_for(outbox, account))
+            return
+        write_report(out, self._report)
         if wants_more:
-            self._output.budget.spent += LINE
             add_wanted(outbox, self._report, account.reports, self._output.clock_us)
+
+    def _form_for(self, outbox: Outbox, account: Account) -> bytes:
+        """The report is written once for all the connections that want it in the same form."""
+        form = i64(outbox.detailed) + 2 * i64(outbox.explained)
+        if form not in self._forms:
+            draft = self._draft
+            draft.detailed, draft.explained = outbox.detailed, outbox.explained
+            draft.staged.truncate(0)
+            write_report(draft.staged, self._report)
+            if form != 0:
+                add_wanted(draft, self._report, account.reports, self._output.clock_us)
+            self._forms[form] = draft.staged.getvalue()
+        return self._forms[form]
 
     def _publish(self, instrument: i64) -> None:
         write_report(self._publisher.trade_writer(instrument), self._report)
