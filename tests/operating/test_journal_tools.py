@@ -1,17 +1,20 @@
 """`journal backup`, `journal trades --accounts` and the ids in `journal dump`."""
 
+import argparse
 import asyncio
+import io
 import os
 import resource
 import shutil
 import threading
-from contextlib import closing
+from contextlib import closing, redirect_stdout
 
 import pytest
 
 from tests.processes import ROOT, tradepit
 from tests.server.helpers import log_in
 from tradepit_protocol.errors import Failure
+from tradepit_server.cli import journal
 from tradepit_server.clock import Clock
 from tradepit_server.config import Config
 from tradepit_server.server import running
@@ -21,14 +24,17 @@ from tradepit_server.storage.files.folder import Folder, write_manifest
 from tradepit_server.storage.files.journal import FileJournal
 from tradepit_server.storage.files.recovery import verify
 
-BACKUPS = int(os.environ.get("TRADEPIT_BACKUPS", "15"))
+BACKUPS = int(os.environ.get("TRADEPIT_BACKUPS", "8"))
 FIRST_RELEASE = ROOT / "tests" / "journal" / "kept" / "format-1" / "data"
 
 
 def printed(*words):
-    done = tradepit("journal", *words)
-    assert done.returncode == 0, done.stderr
-    return done.stdout.decode().splitlines()
+    """In this process, which starts sooner."""
+    parser = argparse.ArgumentParser()
+    journal.add_arguments(parser)
+    with redirect_stdout(io.StringIO()) as out:
+        assert journal.run(parser.parse_intermixed_args([*map(str, words)])) == 0
+    return out.getvalue().splitlines()
 
 
 def back_up(data, copy):

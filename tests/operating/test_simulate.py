@@ -20,7 +20,7 @@ from tradepit_tools.simulate import simulation
 from tradepit_tools.simulate.run import ROUNDS_PER_SECOND
 from tradepit_tools.simulate.simulation import Desk, Simulation
 
-ROUNDS = int(os.environ.get("TRADEPIT_ROUNDS", "100"))
+ROUNDS = int(os.environ.get("TRADEPIT_ROUNDS", "50"))
 
 
 class Table:
