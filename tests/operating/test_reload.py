@@ -138,6 +138,8 @@ def test_the_first_accounts_close_an_open_exchange_and_its_routes(serve):
     assert guest.read_to_end() == impostor.read_to_end() == [GOODBYE]
     assert get(server, "/api/book").status == 401
     assert get(server, "/api/book", {"Host": "pit.test", **basic("ann", SECRET)}).status == 200
+    reload(server, member("ann", secret="other"))
+    assert get(server, "/api/book", basic("ann", SECRET)).status == 401
     machine = socket.gethostname().partition(".")[0]
     for host, status in [(machine, 200), (f"{machine}.local:80", 200), (f"{machine}.test", 403)]:
         assert get(server, "/", {"Host": host}).status == status
@@ -204,6 +206,22 @@ def test_each_server_of_a_cluster_reloads_and_a_suspension_survives_the_takeover
     standby.wait_for_log("leading as")
     assert tell(log_in(standby, "ann"), "buy 1 9") == "not-allowed"
     assert tell(log_in(standby, "new"), "buy FIGS 1 9").startswith("A,")
+
+
+def test_a_server_in_a_terminal_reloads_until_that_is_closed():
+    screen, terminal = os.openpty()
+    command = [*TRADEPIT, "serve", "--port", "0", "--no-http"]
+    with subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=terminal) as server:
+        os.close(terminal)
+        try:
+            with open(screen, "rb") as log:
+                next(line for line in log if b"listening on" in line)
+                server.send_signal(signal.SIGHUP)
+                assert b"nothing to reload" in log.readline()
+            server.send_signal(signal.SIGHUP)
+            assert server.wait(PATIENCE_S) == 0
+        finally:
+            server.kill()
 
 
 @pytest.mark.timeout(PATIENCE_S)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import signal
 import sys
 
@@ -15,14 +16,22 @@ log = logging.getLogger("tradepit")
 
 
 class Reloader:
-    """A signal that comes before the server is up, or during a reload, is obeyed afterwards."""
+    """A signal that comes before the server is up, or during a reload, is obeyed afterwards.
 
-    def __init__(self, config_path: str | None, certificate: Certificate | None) -> None:
+    SIGHUP also comes when a terminal is closed. That sets `stop`, or a server that was started by
+    hand would keep its ports with nobody to see it.
+    """
+
+    def __init__(
+        self, config_path: str | None, certificate: Certificate | None, stop: asyncio.Event
+    ) -> None:
+        self._stop = stop
+        self._had_terminal = os.isatty(2)
         self._config_path = config_path
         self._certificate = certificate
         self._asked = asyncio.Event()
         if sys.platform != "win32":
-            asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, self._asked.set)
+            asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, self._signalled)
 
     async def run(self, server: Server) -> None:
         while True:
@@ -32,6 +41,9 @@ class Reloader:
                 log.info("%s", await self._reload(server))
             except Failure as failure:
                 log.error("the reload is refused, and nothing has changed: %s", failure)
+
+    def _signalled(self) -> None:
+        (self._stop if self._had_terminal and not os.isatty(2) else self._asked).set()
 
     async def _reload(self, server: Server) -> str:
         """Both are read before either is used, so that one bad file changes nothing."""

@@ -75,7 +75,7 @@ async def _serve(
     _on_signals(serving, stop, finish_log)
     certificate = Certificate(args.tls_cert, args.tls_key) if args.tls_cert else None
     tls = certificate.context if certificate else None
-    reloader = Reloader(args.config, certificate)
+    reloader = Reloader(args.config, certificate, stop)
     sockets = bind(args.host, args.port, "--port")  # before a recovery that may take a while
     port = sockets[0].getsockname()[1]
     clock, overrides = Clock(), Overrides(args.no_accounts, args.reset_clock)
