@@ -6,7 +6,7 @@ from tradepit_client import calls
 from tradepit_client.arguments import Amount, amount, symbol_field, whole_number
 from tradepit_client.calls import TypedCall, listed, named, nothing
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.instruments import NAME_RULE, is_name
+from tradepit_protocol.instruments import NAME_RULE, is_asset_name
 from tradepit_protocol.names import ACCOUNT_NAME_RULE, account_key
 from tradepit_protocol.values import Account, Balance, House, OpenOrder, Position, Rank
 
@@ -159,7 +159,7 @@ def _word(value: object, what: str) -> str:
     """A name behind its comma."""
     if not isinstance(value, str):
         raise TypeError(f"{what} must be text, not {value!r:.40}")
-    if not is_name(value):
+    if not is_asset_name(value):
         raise Rejected("bad-option", f"{what} must be {NAME_RULE}")
     return "," + value
 

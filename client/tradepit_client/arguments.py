@@ -20,6 +20,7 @@ from tradepit_protocol.values import Accepted, OpenOrder
 Amount = Decimal | SupportsIndex | str
 OrderOrId = Accepted | OpenOrder | SupportsIndex
 
+_CODES = {"price": "bad-price", "quantity": "bad-quantity", "amount": "bad-quantity"}
 _MAX_DIGITS = 60
 _INT_LIMIT = 10**_MAX_DIGITS
 _is_plain = re.compile(rf"[0-9]{{1,{_MAX_DIGITS}}}(?:\.[0-9]{{1,{_MAX_DIGITS}}})?").fullmatch
@@ -58,7 +59,7 @@ def amount(value: object, what: str, signed: bool = False) -> str:
         return text
     if what == "price" and text in ("MKT", "BEST"):
         return text
-    code = f"bad-{what}" if what in ("price", "quantity") else "bad-option"
+    code = _CODES.get(what, "bad-option")
     raise Rejected(code, f"{what} must be a plain number above zero such as 10")
 
 

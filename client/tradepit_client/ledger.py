@@ -15,12 +15,12 @@ _UNTRADED = Status(_ZERO, _ZERO, _ZERO)
 
 
 class Ledger:
-    """It keeps `limit` unread fills and as many ended orders, or with None all of them.
+    """It keeps `limit` unread fills and as many ended orders.
 
     One thread may call `hear` while another calls `status` and `new_fills`.
     """
 
-    def __init__(self, limit: int | None) -> None:
+    def __init__(self, limit: int) -> None:
         self.first_symbol = ""
         self.fills: deque[Fill] = deque(maxlen=limit)
         self._limit = limit
@@ -108,10 +108,9 @@ class Ledger:
             self._end(number)
 
     def _end(self, number: int) -> None:
-        if self._limit is not None:
-            self._ended.append(number)
-            if len(self._ended) > self._limit:
-                self._orders.pop(self._ended.popleft(), None)
+        self._ended.append(number)
+        if len(self._ended) > self._limit:
+            self._orders.pop(self._ended.popleft(), None)
 
     def _side_by_ids(self, fields: list[str]) -> str:
         maker_side, maker, taker = fields[2:5]

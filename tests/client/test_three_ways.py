@@ -15,12 +15,15 @@ from tradepit_client import (
     Accepted,
     Account,
     Amended,
+    Balance,
     Book,
     ConnectionLost,
     Fill,
+    House,
     Level,
     OpenOrder,
     Position,
+    Rank,
     Rejected,
     Status,
     Symbol,
@@ -175,7 +178,7 @@ def test_a_wrong_argument_is_named_and_numpys_integers_are_taken(market):
     for text in ("a,b", "a\nHALT", ""):
         assert code_of(client.admin.suspend, text) == "bad-option"
         assert code_of(client.admin.ranking, text) == "bad-option"
-        assert code_of(client.admin.deposit, "ann", "USD", text) == "bad-option"
+        assert code_of(client.admin.deposit, "ann", "USD", text) == "bad-quantity"
         assert code_of(client.admin.list_instrument, "X", matching=text) == "bad-option"
 
 
@@ -212,6 +215,94 @@ def test_an_admin_runs_the_phases_and_the_accounts(market):
     assert code_of(ann.buy, 1, 1) == "not-allowed"
     admin.unsuspend("ann")
     assert ann.status(ann.buy(1, 1)).open == 1
+
+
+def test_the_new_options_and_the_amend_of_a_stop(market):
+    join = market()
+    maker, taker = join(), join()
+    hidden = maker.sell(9, 10, hidden=True)
+    assert (maker.book().asks, maker.open_orders()[0].options) == ((), ("HIDDEN",))
+    assert taker.status(taker.buy(100, "MKT", spend="35")) == Status(0, 3, 30)
+    stop = taker.buy(1, "MKT", stop=20)
+    assert code_of(taker.amend, stop, 2, 21) == "not-resting"
+    assert taker.amend(stop, 2, 21, stop=19, if_open=1) == Amended(stop.id, 2, 21)
+    assert taker.amend(stop, 3, "BEST", trail=5) == Amended(stop.id, 3, 0)
+    assert (taker.status(stop).open, taker.open_orders()[0].price) == (3, "BEST")
+    assert code_of(maker.amend, hidden, 1, "MKT") in ("bad-price", "bad-option")
+    maker.admin.auction("*")
+    opening = taker.buy(8, "MKT", opg=True)
+    maker.admin.open("*")
+    assert taker.status(opening) == Status(0, 6, 60)
+
+
+def test_an_instruments_rules_are_listed_shown_and_changed(market):
+    client = market()()
+    client.admin.list_instrument(
+        "1INCH", tick=D("0.05"), lot=10, reference=2, band_percent="2.5", phase="halted", quote=None
+    )
+    client.admin.set_rules(
+        "1INCH", lot=None, max_value=1000, quote="usd", maker_fee=D("-0.0001"), taker_fee="0.001"
+    )
+    assert records(client.symbols())[1] == {
+        "name": "1INCH",
+        "price_decimals": 2,
+        "quantity_decimals": 0,
+        "matching": "continuous",
+        "phase": "halted",
+        "tick": D("0.05"),
+        "lot": None,
+        "min_value": None,
+        "max_value": 1000,
+        "band_percent": D("2.5"),
+        "reference": 2,
+        "base": "1INCH",
+        "quote": "USD",
+        "maker_fee": D("-0.0001"),
+        "taker_fee": D("0.001"),
+    }
+    client.admin.open("1INCH")
+    assert code_of(client.buy, 1, "2.01", "1INCH") == "bad-price"
+
+
+FUNDED = """
+[[instrument]]
+symbol = "BTC/USD"
+quote = "USD"
+maker_fee = "-0.001"
+taker_fee = "0.002"
+[funds]
+start = { USD = 1000, BTC = 2 }
+"""
+
+
+def test_money_from_a_deposit_to_a_settlement(market):
+    join = market(FUNDED)
+    ann, bob = join("ann"), join("bob")
+    admin = ann.admin
+    bob.sell(2, 100)
+    assert bob.balances() == {"BTC": Balance(2, 2), "USD": Balance(1000, 0)}
+    ann.buy(1, 100)
+    assert [fill.fee for fill in ann.new_fills() + bob.new_fills()] == [D("0.2"), D("-0.1")]
+    bob.buy(1, 100)
+    assert [(fill.maker, fill.fee) for fill in bob.new_fills()] == [
+        (True, D("-0.1")),
+        (False, D("0.2")),
+    ]
+    assert code_of(ann.buy, 100, 100) == "insufficient-funds"
+    admin.deposit("ann", "USD", "0.2", n=7)
+    assert code_of(admin.withdraw, "ann", "USD", 1, n=7) == "duplicate-ref"
+    admin.withdraw("bob", "USD", 50)
+    assert admin.accounts()["ann"].next_n == 8
+    assert admin.house() == {"BTC": House(4, 0), "USD": House(D("1950.2"), D("0.2"))}
+    assert admin.ranking() == admin.ranking("USD") == [Rank(1, "ann", 1200), Rank(2, "bob", 1150)]
+    admin.settle("BTC/USD", 10)
+    assert records(admin.balances("bob")) == [{"asset": "USD", "total": 1060, "held": 0}]
+    assert ann.balances() == {"USD": Balance(930, 0)}
+
+
+def test_a_config_whose_funds_name_no_asset_is_a_value_error(market):
+    with pytest.raises(ValueError, match="no instrument has EUR"):
+        market(FUNDED.replace("USD = 1000", "EUR = 1000"))
 
 
 def test_every_way_has_the_same_calls_with_the_same_arguments():

@@ -7,7 +7,16 @@ from decimal import Decimal
 import pytest
 
 from tests.processes import ROOT
-from tradepit_client import Accepted, ConnectionLost, Dropped, Level, Position, Rejected, Trade
+from tradepit_client import (
+    Accepted,
+    ConnectionLost,
+    Dropped,
+    FellBehind,
+    Level,
+    Position,
+    Rejected,
+    Trade,
+)
 from tradepit_server.embed import Backtest, serve_in_thread
 
 BATCH = '[[instrument]]\nsymbol = "GOLD"\nmatching = "batch"\nbatch_interval_ms = 1000\n'
@@ -94,6 +103,33 @@ def test_lines_and_calls_can_be_mixed():
         assert trader.sell(1, 5) == Accepted(8, 2)
         assert trader.status(first).filled == 1
         assert [type(event) for event in trader.events()] == [Accepted, Trade]
+
+
+def test_reports_that_nobody_reads_are_not_kept_for_ever():
+    with Backtest() as market:
+        silent, reader = market.trader(backlog=4), market.trader(backlog=4)
+        reader.events()
+        for trader in (silent, reader):
+            resting = trader.buy(1, 1)
+            for _ in range(5):
+                trader.cancel(trader.buy(1, 1))
+            assert trader.status(resting).open == 1
+        assert len(reader.events()) == 11
+        with pytest.raises(FellBehind, match="dropped unread"):
+            silent.events()
+        assert len(silent.events()) == 3
+
+
+def test_a_book_that_was_read_before_still_shows_its_phase_and_ends_with_the_backtest():
+    with Backtest() as market:
+        trader = market.trader()
+        assert market.book(depth=1).bids == ()
+        trader.admin.auction()
+        trader.buy(1, 5), trader.buy(1, 4), trader.sell(1, 5)
+        assert market.book(depth=1) == trader.book(depth=1)
+        assert market.book(depth=1).indicative == 5
+    with pytest.raises(RuntimeError, match="ended"):
+        market.book(depth=1)
 
 
 def test_a_bad_config_is_a_value_error():

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks import samples
 from tests.processes import ROOT, tradepit
-from tradepit_client import Level, Trade
+from tradepit_client import House, Level, Trade
 from tradepit_server.embed import Backtest
 
 FINE = '[[instrument]]\nsymbol = "APPLES"\nprice_decimals = 4\nquantity_decimals = 1\n'
@@ -140,3 +140,14 @@ def test_what_cannot_be_played_says_why(saved, tmp_path):
         assert market.now == datetime(2027, 4, 3, 9, tzinfo=UTC)
     with pytest.raises(RuntimeError, match="ended"):
         next(rows)
+
+
+def test_the_crowd_never_lacks_funds_and_may_move_its_stops(saved):
+    config = FINE + 'quote = "USD"\ntaker_fee = "0.01"\n[funds]\nstart = { USD = 101 }\n'
+    rows = ["O,1,S,1000000,10", "O,2,B,7,MKT,stop=50", "M,2,8,MKT,stop=10", "O,3,B,1,MKT"]
+    with Backtest(config) as market, warnings.catch_warnings(action="error"):
+        list(market.play(saved(*rows)))
+        trader = market.trader()
+        assert trader.status(trader.buy(99, "MKT")).filled == 10
+        assert market.book().asks == (Level(1000000 - 19, 10),)
+        assert trader.admin.house()["USD"] == House(101, D("1.9"))

@@ -9,23 +9,24 @@ from typing import Self, Unpack
 from msgspec.structs import replace
 
 from tradepit_client.arguments import whole_number
+from tradepit_client.calls import Call
 from tradepit_client.dialer import Target, login_line
 from tradepit_protocol.errors import Failure, Rejected
 from tradepit_protocol.instruments import OPEN
 from tradepit_protocol.values import Book
 from tradepit_server.config import config_from
+from tradepit_server.embed.link import Stepper
 from tradepit_server.embed.player import ENOUGH, LATER
 from tradepit_server.embed.recording import FileOptions, Recording
 from tradepit_server.embed.trader import Trader
 from tradepit_server.exchange.archive import MemoryArchive
-from tradepit_server.exchange.configure import apply_config
+from tradepit_server.exchange.configure import apply_config, check_changes
 from tradepit_server.exchange.snapshot import new_exchange
 from tradepit_server.gateway.gateway import Gateway
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 _DAY_US = 86_400_000_000
-_ENDED = "this backtest has ended"
 
 
 class Backtest:
@@ -34,44 +35,49 @@ class Backtest:
     def __init__(self, config: str = "", start: datetime = _EPOCH) -> None:
         settings = replace(config_from(config), account=[])
         self._exchange = new_exchange()
-        self._now_us = _microseconds(start)
-        self._exchange.begin_batch(self._now_us)
+        try:
+            check_changes(self._exchange, settings)
+        except Failure as failure:
+            raise ValueError(str(failure)) from None
+        self._exchange.begin_batch(_microseconds(start))
         self._exchange.begin_change()
         apply_config(self._exchange, settings, takeover=False)
-        self._gateway = Gateway(self._exchange, settings, MemoryArchive(0), _no_login, lambda: None)
-        self._closed = False
-        self._run()
+        gateway = Gateway(self._exchange, settings, MemoryArchive(0), _no_login, lambda: None)
+        self._stepper = Stepper(gateway, _microseconds(start))
+        self._stepper.run()
         self._onlooker = self.trader()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._closed = True
+        self._stepper.ended = True
         self._exchange.engine.close()
 
     @property
     def now(self) -> datetime:
-        return _EPOCH + self._now_us * _MICROSECOND
+        return _EPOCH + int(self._stepper.now_us) * _MICROSECOND
 
-    def trader(self, account: str | None = None) -> Trader:
+    def trader(self, account: str | None = None, backlog: int = 100_000) -> Trader:
         """A guest, unless it is given a name, by which the calls of `admin` then know it."""
+        if backlog < 1:
+            raise ValueError("backlog must be 1 or more")
         try:
             login = None if account is None else login_line(Target(account=account))
         except Failure as failure:
             raise ValueError(str(failure)) from None
-        trader = Trader(self._gateway, self._run)
+        trader = Trader(self._stepper, backlog)
         if login is not None:
-            trader.send(login)
+            trader._ask(Call(login))
         return trader
 
     def advance(self, to: datetime | timedelta) -> None:
         """Move the clock on. Orders expire and batches match on the way, each at its own time."""
         end_us = _microseconds(self.now + to if isinstance(to, timedelta) else to)
-        if end_us < self._now_us:
+        if end_us < self._stepper.now_us:
             raise ValueError(f"the clock is at {self.now} and cannot go back")
         self._advance_to(end_us)
-        self._run()
+        self._stepper.run()
 
     def play(
         self,
@@ -100,13 +106,12 @@ class Backtest:
 
     def _play(self, recording: Recording, every: int) -> Iterator[int]:
         player, told = recording.player, 0
-        midnight_us = self._now_us - self._now_us % _DAY_US
+        midnight_us = self._stepper.now_us - self._stepper.now_us % _DAY_US
         for _ in recording.feed():
             while True:
-                if self._closed:
-                    raise RuntimeError(_ENDED)
+                self._stepper.require_running()
                 try:
-                    stop = player.play(self._now_us, told + every)
+                    stop = player.play(self._stepper.now_us, told + every)
                 except Rejected as rejected:
                     recording.refuse(rejected)
                     continue
@@ -117,7 +122,7 @@ class Backtest:
                     time_us = player.time_ns // 1000
                     if 0 < time_us < _DAY_US:  # The file has no dates.
                         time_us += midnight_us
-                    self._advance_to(max(time_us, self._now_us))
+                    self._advance_to(max(time_us, self._stepper.now_us))
                 else:
                     break
         if player.rows > told:
@@ -125,26 +130,17 @@ class Backtest:
 
     def _advance_to(self, end_us: int) -> None:
         while (due_us := self._next_change_us()) <= end_us:
-            self._now_us = max(self._now_us, due_us)
-            self._run()
-        self._now_us = end_us
+            self._stepper.now_us = max(self._stepper.now_us, due_us)
+            self._stepper.run()
+        self._stepper.now_us = end_us
 
     def _next_change_us(self) -> int:
         """Batches with nothing to match are skipped: there may be years of them."""
-        engine, due_us = self._exchange.engine, self._gateway.timers.due_us()
+        engine, due_us = self._exchange.engine, self._stepper.gateway.timers.due_us()
         timed = (book for book in engine.books if book.instrument.batch_interval_ms)
         if any(book.phase == OPEN and book.crossed() for book in timed):
             return due_us
         return engine.open_orders.next_expiry_us
-
-    def _run(self) -> None:
-        if self._closed:
-            raise RuntimeError(_ENDED)
-        while True:
-            self._gateway.serve(self._now_us)
-            self._gateway.release()
-            if not self._gateway.has_work():
-                return
 
 
 def _microseconds(time: datetime) -> int:

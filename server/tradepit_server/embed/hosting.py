@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 
+from tradepit_protocol.errors import Failure
 from tradepit_server.config import Config, config_from
 from tradepit_server.net.listening import bind
 from tradepit_server.server import running
@@ -44,4 +45,4 @@ async def _serve(config: Config, port: Future[int], stop: Future[None]) -> None:
     except Exception as error:
         if port.done():
             raise
-        port.set_exception(error)
+        port.set_exception(ValueError(str(error)) if isinstance(error, Failure) else error)

@@ -9,6 +9,7 @@ from mypy_extensions import i64
 from tradepit_files.base import MATCH, WAIT, Format
 from tradepit_protocol.commands import (
     AMEND,
+    AMEND_STOP,
     ANY_INSTRUMENT,
     CANCEL,
     CANCEL_ALL,
@@ -16,9 +17,11 @@ from tradepit_protocol.commands import (
     NO_REF,
     ORDER,
     Command,
+    Terms,
 )
 from tradepit_protocol.instruments import OPEN, Instrument
 from tradepit_protocol.numbers import to_units
+from tradepit_server.engine.checks import check_waiting
 from tradepit_server.engine.order import Order
 from tradepit_server.exchange import records
 from tradepit_server.exchange.account import Account
@@ -86,7 +89,7 @@ class Player:
         exchange = self._exchange
         if command.kind == ORDER:
             self._submit(command)
-        elif command.kind == CANCEL or command.kind == AMEND:
+        elif command.kind == CANCEL or command.kind == AMEND or command.kind == AMEND_STOP:
             order = self._find(command.ref, command.by_id)
             if order is not None and command.kind == CANCEL:
                 exchange.cancel(self._crowd, order)
@@ -127,7 +130,15 @@ class Player:
     def _amend(self, order: Order, command: Command) -> None:
         command.scale(order.side.book.instrument)
         self.was_read = True
-        self._exchange.amend(self._crowd, order, command.quantity, command.price, command.expected)
+        exchange, quantity, price = self._exchange, command.quantity, command.price
+        if command.kind == AMEND:
+            exchange.amend(self._crowd, order, quantity, price, command.expected)
+        else:
+            check_waiting(order, command.expected)
+            new = command.terms or Terms()
+            records.amend_stop(
+                exchange, self._crowd, order.id, quantity, price, new.stop, new.trail
+            )
 
     def _tell_of(self, ref: i64) -> None:
         """A format writes no output here, so it hears only of the orders that it asks about."""

@@ -29,6 +29,7 @@ class FileOptions(TypedDict, total=False):
     columns: str
 
 
+_ENDLESS_CREDIT = 10**100
 _CHOICES = {"format": FORMATS, "decimal": ("point", "comma"), "dates": ("dmy", "mdy", "ymd")}
 
 
@@ -49,7 +50,11 @@ class Recording:
         self._skip_bad_rows = skip_bad_rows
         self._skipped = 0
         self._first_skipped = ""
-        self.player = Player(self._orders.format, exchange, Account(), self._listed_as)
+        # The recorded orders were paid for, so the crowd needs no start and never runs out.
+        crowd = Account()
+        crowd.wallet.started = True
+        crowd.wallet.credit = dict.fromkeys(exchange.engine.funds.assets, _ENDLESS_CREDIT)
+        self.player = Player(self._orders.format, exchange, crowd, self._listed_as)
         self.feed: Callable[[], Iterator[None]] = self._orders.feed
 
     def refuse(self, rejected: Rejected) -> None:

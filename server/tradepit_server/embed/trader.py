@@ -1,18 +1,16 @@
 """A backtest's trader: the blocking client's calls, answered by the gateway with no socket."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from tradepit_client.blocking import Client
 from tradepit_client.calls import NEXT_REF, Answer, Call
-from tradepit_client.errors import ConnectionLost
+from tradepit_client.errors import ConnectionLost, FellBehind
 from tradepit_client.ledger import Ledger
 from tradepit_client.pipeline import raise_first
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.values import REPORT_KINDS, Event, read_event, read_reject
-from tradepit_server.gateway.gateway import Gateway
-from tradepit_server.gateway.session import Endpoint
+from tradepit_protocol.values import Book, Event, read_event
+from tradepit_server.embed.link import Link, Stepper
+from tradepit_server.engine.book import Book as EngineBook
 
 # `send` returns only reports, so it would lose the answer to any of these.
 _QUERIES = {
@@ -34,52 +32,61 @@ _LEFT = "this trader has left the market; Backtest.trader() makes another"
 class Trader(Client):
     """One owner of orders. `Backtest.trader` makes it."""
 
-    def __init__(self, gateway: Gateway, run: Callable[[], None]) -> None:
-        self._gateway = gateway
-        self._run = run
-        self._ledger = Ledger(None)
-        self._ledger.first_symbol = gateway.exchange.engine.books[0].instrument.symbol
-        self._received = _Received(self._ledger)
-        self._session = gateway.open(self._received)
-        self._session.outbox.detailed = True
+    def __init__(self, stepper: Stepper, backlog: int) -> None:
+        self._stepper = stepper
+        self._link = Link(stepper, backlog)
+        self._wants_events = False
+        self._events_dropped = False
+        self._instruments = stepper.gateway.exchange.engine.instruments
+        self._ledger = Ledger(backlog)
+        self._ledger.first_symbol = self._instruments.listed[0].symbol
+        self._books: dict[tuple[str | None, int], EngineBook] = {}  # The gateway has taken these.
 
     def send(self, line: str) -> list[Event]:
         """Run one command of the protocol, and return `events()`. A reject raises Rejected."""
         line = line.rstrip()
         if "\n" in line:
             raise ValueError("send one line at a time")
-        word = "".join(line.replace(",", " ").split(None, 1)[:1]).upper()
+        word = line.lstrip().partition(",")[0].partition(" ")[0].upper()
         if word in _QUERIES:
             raise ValueError(f"send returns only reports; for {word} call {_QUERIES[word]}")
-        for fields in self._obey(line):
-            if fields[0] == "R":
-                raise read_reject(fields)
-        return self.events()
+        self._ask(Call(line, ()))
+        return self._take_events()
 
     def events(self) -> list[Event]:
         """This trader's reports since the last `send` or `events`."""
-        reports, self._received.reports = self._received.reports, []
-        return [read_event(line.split(","), self._ledger.first_symbol) for line in reports]
+        if self._events_dropped:
+            self._events_dropped, self._wants_events = False, True
+            raise FellBehind(
+                "the oldest reports were dropped unread, and the next call gives those after "
+                "them; call events() once at the start to have all of them kept"
+            )
+        return self._take_events()
+
+    def book(self, symbol: str | None = None, depth: int = 5) -> Book:
+        """A strategy may read the book after every row, so only the first time is a request."""
+        known = self._books.get((symbol, depth)) if type(depth) is int else None
+        if known is not None and not self._link.finished:
+            return Book.read(self._stepper.book_fields(known, depth))
+        book = super().book(symbol, depth)
+        index = self._instruments.named(book.symbol).index
+        self._books[symbol, int(depth)] = self._stepper.gateway.exchange.engine.books[index]
+        return book
 
     def close(self) -> None:
         """Leave as a client does whose connection ends. A guest's orders stay in the book."""
-        with suppress(ConnectionLost, RuntimeError):  # It has left, or the backtest has ended.
-            self._obey("QUIT")
+        if not (self._link.finished or self._stepper.ended):
+            self._link.ask("QUIT", (), None)
 
     def _ask(self, call: Call) -> Answer:
+        link = self._link
+        if link.finished:
+            raise ConnectionLost(_LEFT)
+        if link.full:
+            self._make_room()
         if call.proof is NEXT_REF:
-            call.give_ref(max(self._session.account.highest_ref + 1, 1))
-        answer = []
-        for fields in self._obey(call.line):
-            kind = fields[0]
-            if kind in call.final_kinds:
-                answer.append(fields)
-                break
-            if kind == call.item_kind:
-                answer.append(fields)
-            elif kind == "R":
-                raise read_reject(fields)
-        return answer
+            call.give_ref(link.next_ref())
+        return link.ask(call.line, call.final_kinds, call.item_kind)
 
     def _ask_all(self, collected: list[Call], return_exceptions: bool) -> list[Any]:
         results: list[Any] = []
@@ -93,40 +100,25 @@ class Trader(Client):
         return results
 
     def _catch_up(self, for_fills: bool) -> None:
-        if self._received.finished and not (for_fills and self._ledger.fills):
+        self._update_ledger()
+        if self._link.finished and not (for_fills and self._ledger.fills):
             raise ConnectionLost(_LEFT)
 
-    def _obey(self, line: str) -> Answer:
-        """Nothing else runs meanwhile, so every line that comes back was caused by this one."""
-        received = self._received
-        if received.finished:
-            raise ConnectionLost(_LEFT)
-        lines = received.lines = []
-        self._session.parser.feed(line.encode() + b"\n")
-        self._gateway.attend(self._session)
-        try:
-            self._run()
-        finally:
-            received.lines = None
-        return lines
+    def _take_events(self) -> list[Event]:
+        self._wants_events = True
+        lines, self._link.for_events = self._link.for_events, []
+        return [read_event(line.split(","), self._ledger.first_symbol) for line in lines]
 
+    def _update_ledger(self) -> None:
+        lines, self._link.for_ledger = self._link.for_ledger, []
+        for line in lines:
+            if ",time=" in line:  # After SUB, the trades of others come too, with no details.
+                self._ledger.hear(line.split(","))
 
-class _Received(Endpoint):
-    def __init__(self, ledger: Ledger) -> None:
-        self.reports: list[str] = []
-        self.lines: Answer | None = None  # While a command runs, this collects every line.
-        self.finished = False
-        self._ledger = ledger
-
-    def send(self, data: bytes) -> None:
-        for line in data.decode().splitlines():
-            fields = line.split(",")
-            if self.lines is not None:
-                self.lines.append(fields)
-            if fields[0] in REPORT_KINDS:
-                self.reports.append(line)
-                if ",time=" in line:  # After SUB, the trades of others come too, with no details.
-                    self._ledger.hear(fields)
-
-    def finish(self) -> None:
-        self.finished = True
+    def _make_room(self) -> None:
+        """A long backtest must not fill the memory with reports that it never reads."""
+        self._link.full = False
+        self._update_ledger()
+        if not self._wants_events:
+            self._link.for_events.clear()
+            self._events_dropped = True
