@@ -224,7 +224,8 @@ class HeaderReader:
         if not trial.refused:
             return {}
         table = self._try(self._table_layout())
-        kinds = table.special | (table.market_orders if layout.shape is LADDER else set())
+        kinds = set() if layout.shape is NATIVE else table.special  # Native has every kind.
+        kinds |= table.market_orders if layout.shape is LADDER else set()
         return {
             line: _KIND if line in kinds else _AMOUNT if code in _AMOUNT_CODES else _TYPO
             for line, code in trial.refused.items()
