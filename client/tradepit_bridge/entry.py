@@ -30,6 +30,7 @@ Query = tuple[Call, Callable[[Answer | None], None]]
 
 _AWAY = Rejected("away", AWAY)
 _NOT_OBEYED = Rejected("away", "the connection to the exchange was lost before this took effect")
+_UNANSWERED = Rejected("away", "the answer was lost with the connection; the reports show the rest")
 _UNKNOWN = Rejected("unknown-order", "there is no such order")
 _ENDED = Rejected("not-open", "the order has ended")
 
@@ -88,7 +89,16 @@ class OrderEntry:
 
     def after_earlier(self, action: Callable[[], None]) -> None:
         """Act once the reports of all earlier requests have come, or the exchange is away."""
-        self.query(Call("PING", ("PONG",)), lambda answer: action())
+        newest = next(reversed(self._store.requests), 0)
+
+        def answered(answer: Answer | None) -> None:
+            # A request that is tried again has gone behind the PING.
+            if answer is not None and next(iter(self._store.requests), newest + 1) <= newest:
+                self.query(Call("PING", ("PONG",)), answered)
+            else:
+                action()
+
+        self.query(Call("PING", ("PONG",)), answered)
 
     def attach(self, link: Link) -> None:
         """Begin to send. Every report that the account missed must have come."""
@@ -96,7 +106,8 @@ class OrderEntry:
         for request in list(self._store.requests.values()):
             if request.ref is not None and request.terms is not None:
                 self._given_up[request.ref] = request.terms
-            self._reject(request, _NOT_OBEYED)
+            unsure = request.kind == "cancel-all"  # Its reports look like those of any cancel.
+            self._reject(request, _UNANSWERED if unsure else _NOT_OBEYED)
         self._link = link
         self._cancel_strays()
         self.hold(False)

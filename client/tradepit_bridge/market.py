@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -34,6 +35,7 @@ class Market:
         self._exchange, self._viewer, self._secret = exchange, viewer, secret
         self._dialer = exchange.dialer(viewer, secret)
         self._link: Link | None = None
+        self._next_try = 0.0
         self._lock = asyncio.Lock()  # Connections and subscriptions change one at a time.
         self._watchers: dict[str, list[Watcher]] = {}
         self._subscribed: dict[str, int] = {}  # The value is the depth, or 0 for trades alone.
@@ -104,7 +106,13 @@ class Market:
     async def _connected(self) -> Link:
         if self._link is not None and not self._link.connection.ended.done():
             return self._link
-        link = await Link.open(self._dialer)
+        if time.monotonic() < self._next_try:  # Those who queued behind a failure share it.
+            raise ConnectionLost(AWAY)
+        try:
+            link = await Link.open(self._dialer)
+        except ConnectionLost:
+            self._next_try = time.monotonic() + RETRY_PAUSE_S
+            raise
         try:
             self._first_symbol = (await link.ask("SYMBOLS", "SYMBOL"))[0][1]
             await link.ask("SUB,time")

@@ -106,7 +106,8 @@ class Event(Struct, array_like=True):
 
 def amount_text(amount: Decimal) -> str:
     """The shortest form, which never has an exponent."""
-    text = f"{amount:f}"
+    if "E" in (text := str(amount)):  # This is rare, and formatting is slower.
+        text = f"{amount:f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
@@ -115,8 +116,8 @@ def now_text() -> str:
 
 
 def order_line(ref: int, terms: Terms) -> str:
-    price = terms.pricing or f"{terms.price:f}"
-    line = f"O,{ref},{terms.side},{terms.symbol},{terms.quantity:f},{price}"
+    price = terms.pricing or amount_text(terms.price or ZERO)
+    line = f"O,{ref},{terms.side},{terms.symbol},{amount_text(terms.quantity)},{price}"
     if terms.style:
         line += f",{terms.style}"
     for key, value in terms.options.items():

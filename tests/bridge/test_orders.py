@@ -115,7 +115,7 @@ def test_another_program_may_take_the_same_refs(bridge, hosted):
         client.limit(f"fix-{n}", 1, 1, 10)
         page.send(f"O,{2 * n},B,1,10")
     page.ask()
-    reports = client.until_quiet() + client.until_quiet()
+    reports = client.until_quiet()
     assert sorted(report[11] for report in reports if 11 in report) == sorted(
         f"fix-{n}" for n in range(1, 60)
     )

@@ -97,6 +97,7 @@ class FixConnection(asyncio.Protocol):
         self._ended = False
         self._turn_due = False
         self._reading = True
+        self._held_back = False  # What the client has sent is waiting for us.
         self._unwritten_bytes = 0
         self._stalled_since: float | None = None
         self._backlog_bytes = 0
@@ -155,7 +156,7 @@ class FixConnection(asyncio.Protocol):
             asyncio.get_running_loop().call_soon(self._take_turn)
 
     def tick(self) -> None:
-        self.session.tick(self._reading and self._market_data.has_room())
+        self.session.tick(reading=not self._held_back)
         if self.session.output or (self.session.state is State.CLOSED and not self._ended):
             self._after_work()
         backlog, before = self._transport.get_write_buffer_size(), self._backlog_bytes
@@ -186,6 +187,7 @@ class FixConnection(asyncio.Protocol):
         session, trading = self.session, self._trading
         if self.can_send():
             self._market_data.catch_up()
+        self._held_back = True
         for _ in range(_STEPS_PER_TURN):
             if not self._is_read():
                 break
@@ -195,6 +197,7 @@ class FixConnection(asyncio.Protocol):
                 if not (trading.has_room() and self._market_data.has_room()):
                     break
             if not session.step():
+                self._held_back = False
                 break
         else:
             self.wake()

@@ -5,7 +5,8 @@ Text is held as Latin-1, so one character is one byte and any value goes back ou
 
 import re
 import time
-from collections.abc import Mapping
+import zlib
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from functools import lru_cache
 
@@ -21,7 +22,8 @@ _HEAD = re.compile(rb"8=FIX[T.\d]{0,12}\x019=(\d{1,12})\x01")
 _MAX_HEAD_BYTES = 33
 _TRAILER = re.compile(rb"\x0110=([^\x01]{0,8})\x01")
 _MAX_TRAILER_BYTES = 13
-_FIELDS = re.compile(r"(?:^|(?<=\x01))(-?[0-9]{1,9})=([^\x01]*)\x01")
+_ALL_BUT_MARKS = bytes(set(range(256)) - set(b"=\x01"))
+_MAX_PLAIN_BYTES = 1024  # This bounds what the cache of tags can hold.
 _TAG = re.compile(r"(-?[0-9]{1,9})=")
 # The value of a data field may hold SOH, so the field before it gives its length.
 _DATA_TAG_AFTER = {"93": "89"} | {
@@ -39,10 +41,15 @@ class TooLarge(Exception):
 
 
 class Message(dict[str, str]):
-    """The last value of each tag. `fields` has them all in their order, but for the CheckSum."""
+    """The last value of each tag. The two lists have every field but the CheckSum, in order."""
 
-    __slots__ = ("fields",)
-    fields: list[Field]
+    __slots__ = ("all_tags", "all_values")
+    all_tags: tuple[str, ...]
+    all_values: Sequence[str]
+
+    @property
+    def fields(self) -> list[Field]:
+        return list(zip(self.all_tags, self.all_values, strict=True))
 
     def every(self, wanted: str) -> list[str]:
         return [value for tag, value in self.fields if tag == wanted]
@@ -88,9 +95,9 @@ class Decoder:
         if trailer.start() != end - 1:
             raise Garbled("its BodyLength (9) is wrong")
         raw = data[start:end]
-        if trailer[1] != b"%03d" % (sum(raw) & 255):
+        if trailer[1] != b"%03d" % _checksum(raw):
             raise Garbled("its CheckSum (10) is wrong")
-        return _read(raw.decode("latin-1"))
+        return _read(raw)
 
     def _skip_to_a_start(self) -> None:
         """Returns only if what is unread may yet become the head of a message."""
@@ -104,19 +111,27 @@ class Decoder:
         raise Garbled("it does not begin with BeginString (8) and BodyLength (9)")
 
 
-def _read(text: str) -> Message:
-    fields = _FIELDS.findall(text)
-    message = Message(fields)
-    if len(fields) != text.count("\x01") or not _DATA_TAG_AFTER.keys().isdisjoint(message):
-        fields = _read_with_data(text)
-        message = Message(fields)
-    if len(fields) < 3 or fields[2][0] != tags.MSG_TYPE:
+def _read(raw: bytes) -> Message:
+    """Nearly always no value holds a `=` or an SOH, and then one split finds every field."""
+    text, marks = raw.decode("latin-1"), raw.translate(None, _ALL_BUT_MARKS)
+    parts = text.replace("=", "\x01").split("\x01")
+    sequence = tuple(parts[:-1:2])
+    values: Sequence[str] = parts[1::2]
+    if marks != b"=\x01" * len(values) or len(raw) > _MAX_PLAIN_BYTES or not _are_plain(sequence):
+        sequence, values = zip(*_read_field_by_field(text), strict=True)
+    if sequence[2:3] != (tags.MSG_TYPE,):
         raise Garbled("its third field is not MsgType (35)")
-    message.fields = fields
+    message = Message(zip(sequence, values, strict=True))
+    message.all_tags, message.all_values = sequence, values
     return message
 
 
-def _read_with_data(text: str) -> list[Field]:
+@lru_cache(maxsize=1024)
+def _are_plain(sequence: tuple[str, ...]) -> bool:
+    return all(_TAG.fullmatch(f"{tag}=") and tag not in _DATA_TAG_AFTER for tag in sequence)
+
+
+def _read_field_by_field(text: str) -> list[Field]:
     fields: list[Field] = []
     at = 0
     while at < len(text):
@@ -141,7 +156,12 @@ def write_fields(fields: Mapping[str, object]) -> str:
 def frame(fields: str) -> bytes:
     """A whole message, from its fields that begin with MsgType."""
     raw = f"8={VERSION}\x019={len(fields)}\x01{fields}".encode("latin-1")
-    return b"%s10=%03d\x01" % (raw, sum(raw) & 255)
+    return b"%s10=%03d\x01" % (raw, _checksum(raw))
+
+
+def _checksum(raw: bytes) -> int:
+    """Adler-32 holds the sum of the bytes, if they are too few to reach its modulus."""
+    return (zlib.adler32(raw, 0) if len(raw) <= 256 else sum(raw)) & 255
 
 
 def write_text(text: str) -> str:
@@ -162,7 +182,7 @@ def whole_number(value: str) -> int | None:
 
 
 def write_time(seconds: float) -> str:
-    return f"{_write_second(int(seconds))}.{int(seconds % 1 * 1000):03}"
+    return _write_millisecond(int(seconds * 1000))
 
 
 def read_time(value: str) -> float | None:
@@ -172,8 +192,8 @@ def read_time(value: str) -> float | None:
 
 
 @lru_cache(maxsize=4)
-def _write_second(second: int) -> str:
-    return time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(second))
+def _write_millisecond(ms: int) -> str:
+    return time.strftime(f"%Y%m%d-%H:%M:%S.{ms % 1000:03}", time.gmtime(ms // 1000))
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,7 @@
 """Reads FIX's order messages as requests. What the exchange cannot do is refused, never bent."""
 
 from decimal import Decimal
+from functools import lru_cache
 
 from tradepit_bridge.fix import codec, tags
 from tradepit_bridge.fix.codec import Message
@@ -62,6 +63,7 @@ def complete(request: Request, message: Message) -> None:
         request.terms = _terms(message, request.side, request.symbol)
 
 
+@lru_cache(maxsize=1024)
 def read_symbol(value: str) -> str:
     if not is_name(value):
         raise Rejected("unknown-symbol", "that is no symbol; SecurityListRequest lists them")
@@ -69,7 +71,7 @@ def read_symbol(value: str) -> str:
 
 
 def _terms(message: Message, side: str, symbol: str) -> Terms:
-    if not _UNSUPPORTED.keys().isdisjoint(message):
+    if not message.keys().isdisjoint(_UNSUPPORTED):
         tag = next(tag for tag in message if tag in _UNSUPPORTED)
         raise Rejected("bad-option", f"{_UNSUPPORTED[tag]} ({tag}) is not supported")
     kind, lifetime = message[tags.ORD_TYPE], message.get(tags.TIME_IN_FORCE, "0")

@@ -340,8 +340,9 @@ class Session:
             self._send_admin("2", {tags.BEGIN_SEQ_NO: self.log.next_in, tags.END_SEQ_NO: 0})
         if self._early_fields < MAX_EARLY_FIELDS:
             self._early[number] = message
+            values = () if message is None else message.all_values
             # A long value counts as several fields, so that the limit also bounds the bytes.
-            self._early_fields += 1 + sum(1 + len(value) // 64 for _, value in _fields(message))
+            self._early_fields += 1 + sum(1 + len(value) // 64 for value in values)
 
     def _take_early(self) -> None:
         message = self._early.pop(self.log.next_in)
@@ -431,7 +432,3 @@ def _fault_of_duplicate(message: Message) -> Fault | None:
     if unmarked and message[tags.MSG_TYPE] != "4":
         return Fault(validation.MISSING_TAG, tags.ORIG_SENDING_TIME)
     return None
-
-
-def _fields(message: Message | None) -> list[codec.Field]:
-    return [] if message is None else message.fields

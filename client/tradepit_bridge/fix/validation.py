@@ -161,7 +161,7 @@ class _Plan(NamedTuple):
 
 
 def find_fault(message: Message) -> Fault | None:
-    sequence, values = zip(*message.fields, strict=True)
+    sequence, values = message.all_tags, message.all_values
     if "" in values:
         return Fault(NO_VALUE, sequence[values.index("")])
     planner = _remembered_plan if len(sequence) <= _MAX_REMEMBERED_TAGS else _plan

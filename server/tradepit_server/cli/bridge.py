@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -103,6 +104,7 @@ def run(args: argparse.Namespace) -> int:
         print(_client_settings(args))
         return 0
     allow_files(_FILES)
+    gc.set_threshold(50_000)  # A burst of orders makes many objects, and no cycles.
     with logging_to_stderr():
         with contextlib.suppress(asyncio.CancelledError):
             run_loop(_run_until_signal(args))
