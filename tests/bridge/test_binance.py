@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import itertools
 import json
 import time
 from datetime import UTC, datetime
@@ -12,10 +13,13 @@ import aiohttp
 import pytest
 
 from tests.bridge.test_ccxt import MARKET
+from tests.bridge.test_outages import until_followed
 from tests.processes import PATIENCE_S
 from tests.server.helpers import SECRET, account, log_in, tell
 from tradepit_bridge.binance import streams, tape
+from tradepit_bridge.binance.pairs import Pairs
 from tradepit_bridge.database import Database
+from tradepit_bridge.link import Link
 from tradepit_protocol.values import Trade
 from tradepit_server.secret import GENERATED, hash_secret
 
@@ -152,6 +156,49 @@ def test_an_order_is_refused_while_the_exchange_is_away(bridge_to, serve):
     server.kill()
     assert signed(bridge, "POST", "order", BUY)["code"] == -1001
     assert http(bridge, "GET", "/api/v3/depth?symbol=BTCUSD")[0] == 503
+
+
+def test_an_unanswered_order_is_unknown_and_can_be_asked_for(bridge_to, serve, tmp_path):
+    hashed = hash_secret(SECRET, GENERATED)
+    market = "--data", tmp_path / "market"
+    server = serve(*market, config=(config := MARKET + account("bot", "trader", hashed)))
+    (tmp_path / "keys").write_text(f"bot,{SECRET}\n")
+    bridge = bridge_to(server, "--binance-port", 0, "--keys", tmp_path / "keys")
+    fix = bridge.log_on("bot", f"554={SECRET}")
+    signed(bridge, "GET", "account")
+    with pytest.MonkeyPatch.context() as patch:
+        flush = Link.flush
+        patch.setattr(Pairs, "stale", False)
+        patch.setattr(Link, "flush", lambda link: (server.kill(), flush(link)))
+        assert signed(bridge, "POST", "order", BUY + "&newClientOrderId=a")["code"] == -1007
+    serve(*market, "--port", server.port, config=config)
+    assert list(until_followed(fix)) == []
+    assert signed(bridge, "GET", "order", "symbol=BTCUSD&origClientOrderId=a")["code"] == -2013
+
+
+def test_no_value_of_a_parameter_is_the_bridges_fault(bridge, exchange):
+    """The fixture fails the test if a handler raises."""
+    exchange.connect().ask("sell 9 95", "buy 9 85", "buy 1 95")
+    values = ["", "0", "1", "0.001", "9" * 18, "9" * 20 + "." + "9" * 20, "-1", "%ff", "%5B1%5D"]
+    times = "limit=1&startTime=1&endTime=2"
+    for method, route, query in [
+        ("POST", "order", BUY + "&icebergQty=0.5&newClientOrderId=a&recvWindow=9000"),
+        ("POST", "order", "symbol=BTCUSD&side=BUY&type=MARKET&quoteOrderQty=10"),
+        ("POST", "order", "symbol=BTCUSD&side=SELL&type=STOP_LOSS&quantity=1&stopPrice=80"),
+        ("DELETE", "order", "symbol=BTCUSD&orderId=4&origClientOrderId=a"),
+        ("GET", "allOrders", f"symbol=BTCUSD&orderId=1&{times}"),
+        ("GET", "myTrades", f"symbol=BTCUSD&orderId=1&fromId=1&{times}"),
+        ("public", "klines", f"symbol=BTCUSD&interval=1m&{times}"),
+        ("public", "aggTrades", f"symbol=BTCUSD&fromId=1&{times}"),
+        ("public", "ticker/24hr", "symbols=1"),
+    ]:
+        for field, value in itertools.product(query.split("&"), values):
+            changed = query.replace(field, f"{field.partition('=')[0]}={value}")
+            if method == "public":
+                answer = http(bridge, "GET", f"/api/v3/{route}?{changed}")[1]
+            else:
+                answer = signed(bridge, method, route, changed)
+            assert isinstance(answer, list) or "orderId" in answer or answer["code"] < -1001
 
 
 async def test_streams_by_path_and_a_reader_that_falls_behind(bridge, exchange, monkeypatch):

@@ -49,6 +49,13 @@ def test_a_logon_must_come_in_time():
     assert peer.read() is None and peer.time == 10
 
 
+def test_a_silent_client_is_tested_and_then_closed(bridge):
+    client = bridge.connect()
+    client.send("A", "98=0|108=1")
+    kinds = [message[35] for message in iter(client.read, None)]
+    assert kinds in (["A", "0", "1"], ["A", "1"])  # A late tick finds the TestRequest due first.
+
+
 def test_garbage_harms_no_other_client(bridge):
     client, noisy, rng = bridge.log_on(), bridge.log_on("bob"), random.Random(1)
     noisy.socket.sendall(rng.randbytes(100_000) + b"8=FIX" * 5000)

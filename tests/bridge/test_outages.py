@@ -158,6 +158,21 @@ def test_no_secret_reaches_the_store_or_the_log(serve, run_bridge, tmp_path):
     assert "sesame" not in bridge.log().lower() and "has logged on" in bridge.log()
 
 
+def test_a_session_ends_when_its_secret_changes(serve, bridge_to, tmp_path):
+    server = serve(config=account("ann", secret_hash=hash_secret(SECRET, GENERATED)))
+    bridge = bridge_to(server)
+    client = bridge.log_on("ann", f"554={SECRET}")
+    changed = account("ann", secret_hash=hash_secret("new", GENERATED))
+    (tmp_path / "server0/config.toml").write_text(changed)
+    server.process.send_signal(signal.SIGHUP)
+    assert "bad-login" in client.expect("5")[58]
+    client.send("5")
+    assert client.read() is None
+    back = bridge.log_on("ann", "554=new", after=client)
+    back.limit("a", 1, 1, 1)
+    back.report("150=0")
+
+
 def test_a_store_that_is_not_ours_is_left_alone(bridge_to, hosted, tmp_path):
     bridge_to(hosted, "--data", tmp_path).stop()
     path = tmp_path / "bridge.sqlite"
