@@ -255,7 +255,7 @@ def test_book_balances_and_trades_under_load_and_a_kill(serve, run_bridge, progr
             bridge.kill()
             peer.ask("market buy 50", "market sell 50", "buy 1 10", "sell 1 1000")
             bridge = run_bridge(*flags, bridge.binance_port)
-        sides = peer.ask("BOOK,1000")[0].split(",")[3:5]
+        sides = peer.ask("BOOK,1000")[-1].split(",")[3:5]
         book = [[[*map(float, level.split("@"))][::-1] for level in s.split()] for s in sides]
         bot.until("watch_order_book", lambda seen, book=book: of(seen[-1], "bids asks") == book)
 
