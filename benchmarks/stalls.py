@@ -65,6 +65,16 @@ def sending(peer, lines):
     return lambda: wires.pump({peer: data})
 
 
+def asking(scene, *lines):
+    """The same for a few requests, of which none may be rejected."""
+    peer = scene.server.connect()
+
+    def run():
+        assert not [line for line in peer.ask(*lines) if line.startswith("R,")]
+
+    return run
+
+
 SHAPES = []
 SMALL_LIMIT = f"[limits]\nmax_total_output_bytes = {16 * MIB}\n"
 ASKS = [f"O,S,1,{1000 + n % 5000}" for n in range(100_000)]
@@ -321,7 +331,17 @@ def running_a_market(scene):
         wires.pump({peer: lines % (first + place) for place, peer in enumerate(peers)})
         for peer in peers:
             peer.close()
-    return sending(scene.connect(), ["RANKING", "ACCOUNTS", "SETTLE,X,9"])
+    return asking(scene, "RANKING", "ACCOUNTS", "SETTLE,X,9")
+
+
+@shape(reports=1000)
+def wide_ranking(scene):
+    """`RANKING` of 1,000 accounts that have each traded 1,000 instruments"""
+    scene.list(1000)
+    orders = [f"O,{side},I{index},1,9" for index in range(1000) for side in "BS"]
+    for number in range(1000):
+        wires.connect(scene.server.port, f"LOGIN,a{number}", *orders).close()
+    return asking(scene, "RANKING")
 
 
 @shape(reports=10_000)
@@ -329,7 +349,7 @@ def opening_everything(scene):
     """`AUCTION,*` and `OPEN,*`, with a trade in each of 10,000 instruments"""
     scene.list(9999)
     orders = [f"O,{side},I{n},1,9" for n in range(9999) for side in "BS"]
-    return sending(scene.connect(), ["AUCTION,*", *orders, "OPEN,*"])
+    return asking(scene, "AUCTION,*", *orders, "OPEN,*")
 
 
 @shape(http=True)
