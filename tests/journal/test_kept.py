@@ -1,6 +1,7 @@
 """Every data folder that a release has written opens in every later one."""
 
 import shutil
+import time
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.keep import answers, files_in
 from tests.processes import tradepit
+from tradepit_protocol.times import read_time
 from tradepit_server.exchange.envelope import FORMAT
 from tradepit_server.storage.files.dump import command_lines
 from tradepit_server.storage.files.folder import Folder
@@ -43,6 +45,23 @@ def test_a_killed_folder_of_the_first_release_replays_by_its_rules_and_trades_on
     assert ",changed," in ann.ask("O,4,B,1,90,oco=1")[-1]
     server.kill()
     assert tradepit("journal", "verify", data).returncode == 0
+
+
+def test_what_the_first_start_after_an_upgrade_drops_has_its_details(serve, tmp_path):
+    old = serve("--data", tmp_path / "data", first_release=True)
+    old.connect().ask("LOGIN,ann,cancel-on-disconnect", "buy 1 6", "buy 1 5 expire=2s")
+    old.kill()
+    time.sleep(2)  # the order must expire while no server runs
+    resent = []
+    for _ in range(2):  # the second start replays the first one's batch
+        server = serve("--data", tmp_path / "data")
+        resent.append(server.connect().ask("DETAIL", "LOGIN,ann,from=2")[2:])
+        server.kill()
+    now = resent[0][-1].partition(",time=")[2]
+    assert abs(read_time(now) / 1e6 - time.time()) < 600
+    assert resent == 2 * [
+        ["A,,2,n=2", f"D,2,1,expired,n=3,time={now}", f"D,1,1,disconnect,n=4,time={now}"]
+    ]
 
 
 def test_a_dump_shows_every_kind_of_record_and_every_option():

@@ -196,7 +196,6 @@ def start(exchange: Exchange, rules_version: int, history: str) -> None:
     exchange.histories.begin(history, {name: count for name, count in counts.items() if count})
     engine = exchange.engine
     engine.use_rules(rules_version)
-    exchange.reporter.keeps_details = rules_version > 1
     for _, owner in sorted(engine.open_orders.owners.items()):
         account = cast(Account, owner)
         if account.guest and not account.left:

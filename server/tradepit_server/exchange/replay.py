@@ -11,17 +11,21 @@ from tradepit_protocol.numbers import UNITS_LIMIT
 from tradepit_server.engine.order import Order
 from tradepit_server.exchange.account import Account
 from tradepit_server.exchange.encoding import AMEND, CANCEL, ORDER, SENDER, BadRecord, RecordReader
+from tradepit_server.exchange.envelope import FORMAT
 from tradepit_server.exchange.exchange import Batch, Exchange
 from tradepit_server.exchange.records import kind_of
 
 
-def replay(exchange: Exchange, recorded: bytes, digest: i64) -> Batch:
+def replay(exchange: Exchange, recorded: bytes, digest: i64, format: int = FORMAT) -> Batch:
     """Raises BadRecord unless the reports are those of the first time. Nothing is recorded."""
     assert not exchange.recording
+    exchange.reporter.keeps_details = format > 1
     try:
         _run(exchange, RecordReader(recorded))
     except Rejected as rejected:
         raise BadRecord(f"a command that was accepted is now rejected ({rejected})") from None
+    finally:
+        exchange.reporter.keeps_details = True
     if exchange.reporter.digest != digest:
         raise BadRecord("its replay gives other reports than the first time")
     batch = exchange.take_batch() or Batch(b"", digest, [], [])

@@ -46,7 +46,7 @@ _DIGEST_MASK: Final = 2**63 - 1  # the same bits whether integers wrap or not
 @final
 class Reporter(Listener):
     def __init__(self, publisher: Publisher) -> None:
-        self.keeps_details = True  # off while the first release's batches are replayed
+        self.keeps_details = True  # it is off while a batch of format 1 is replayed
         # These three hold what the present batch has reported.
         self.digest: i64 = 0
         self.trades: list[TapeEntry] = []

@@ -80,7 +80,6 @@ def _build(state: _State) -> Exchange:
     engine.clock_us = state.clock_us
     exchange.output.set_time(state.clock_us)
     engine.rules_version = state.rules
-    exchange.reporter.keeps_details = state.rules > 1
     engine.last_order_id = state.last_order_id
     engine.matcher.last_trade_id = state.last_trade_id
     engine.last_owner_id = state.last_owner_id

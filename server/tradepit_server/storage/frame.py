@@ -26,6 +26,7 @@ class Frame(NamedTuple):
     link: Link
     digest: int
     records: bytes
+    format: int
 
 
 def encode(after: Link, digest: int, records: bytes) -> tuple[bytes, Link]:
@@ -51,4 +52,4 @@ def decode(after: Link, data: bytes) -> Frame:
         raise BadRecord(f"it follows another batch {after.number} than the one that is here")
     if digest >> 63:
         raise BadRecord("its digest is too large")
-    return Frame(Link(number, checksum), digest, data[HEAD_BYTES:])
+    return Frame(Link(number, checksum), digest, data[HEAD_BYTES:], version)

@@ -69,7 +69,7 @@ def verify(folder: Folder) -> tuple[Exchange, Segment]:
 def _batches(segment: Segment, frames: Iterator[Frame], exchange: Exchange) -> Iterator[Batch]:
     for frame in frames:
         try:
-            batch = replay(exchange, frame.records, frame.digest)
+            batch = replay(exchange, frame.records, frame.digest, frame.format)
         except BadRecord as error:
             raise segment.refusal(error) from None
         yield batch

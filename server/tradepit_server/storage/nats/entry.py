@@ -6,6 +6,7 @@ from typing import NamedTuple
 import msgspec
 
 from tradepit_server.exchange.encoding import BadRecord
+from tradepit_server.exchange.envelope import FORMAT
 from tradepit_server.storage import frame
 from tradepit_server.storage.frame import Link
 
@@ -30,6 +31,7 @@ class Entry(NamedTuple):
     digest: int
     records: bytes
     data: bytes
+    format: int = FORMAT
 
 
 def make_entry(after: Link, note: Note, digest: int = 0, records: bytes = b"") -> Entry:
@@ -42,9 +44,9 @@ def read_entry(number: int, data: bytes) -> Entry:
     """Raises BadRecord."""
     try:
         after = Link(number - 1, *_BEFORE.unpack_from(data))
-        link, digest, body = frame.decode(after, data[_BEFORE.size :])
+        link, digest, body, version = frame.decode(after, data[_BEFORE.size :])
         end = _NOTE_SIZE.size + _NOTE_SIZE.unpack_from(body)[0]
         note = msgspec.msgpack.decode(body[_NOTE_SIZE.size : end], type=Note)
     except (struct.error, msgspec.DecodeError):
         raise BadRecord("it is not a batch") from None
-    return Entry(after, link, note, digest, body[end:], data)
+    return Entry(after, link, note, digest, body[end:], data, version)

@@ -88,8 +88,10 @@ class Replica:
     def apply(self, entry: Entry) -> None:
         """Runs another server's entry. If this raises Lost, the exchange is of no more use."""
         check_follows(entry, self.tip)
+        batch = None
         try:
-            batch = replay(self.exchange, entry.records, entry.digest) if entry.records else None
+            if entry.records:
+                batch = replay(self.exchange, entry.records, entry.digest, entry.format)
         except BadRecord as bad:
             raise Lost(f"batch {entry.link.number} cannot be used: {bad}") from None
         self.advance(entry, batch)
