@@ -28,6 +28,7 @@ from tradepit_protocol.numbers import MALFORMED, MAX_REF, bad_amount, quantity_t
 from tradepit_protocol.options import read_digits, read_options, read_style
 
 _FORMS: Final = "write buy [symbol] qty price, or O,ref,side,[symbol,]qty,price"
+_AMEND_FORMS: Final = "write amend id qty price, or M,ref,qty,price"
 
 
 def read_comma_form(fields: Fields, command: Command, instruments: Instruments) -> bool:
@@ -48,7 +49,7 @@ def read_comma_form(fields: Fields, command: Command, instruments: Instruments) 
 
 def read_word_form(fields: Fields, command: Command, instruments: Instruments) -> bool:
     """Read `buy`, `sell`, `limit`, `market`, `stop`, `cancel` or `amend`, or else return False."""
-    start, ignored = fields.at, ""
+    start, ignored = fields.at, b""
     if fields.take(b"amend"):
         _read_amend_in_words(fields, command)
         return True
@@ -64,6 +65,10 @@ def read_word_form(fields: Fields, command: Command, instruments: Instruments) -
         command.price = MARKET
         command.terms = terms = Terms()
         digits = fields.decimal()
+        if digits == MALFORMED:
+            raise Rejected(
+                "bad-price", "price must be a plain number; write stop sell [symbol] qty price"
+            )
         terms.stop = to_units(digits, fields.places, instrument.price_decimals, "price")
     else:
         if fields.take(b"buy") or fields.take(b"sell"):
@@ -75,12 +80,7 @@ def read_word_form(fields: Fields, command: Command, instruments: Instruments) -
     command.ref = NO_REF
     read_options(fields, command, instrument)
     if ignored:
-        symbol = f" {instrument.symbol}" if instrument.index > 0 else ""
-        quantity = quantity_text(command.quantity, instrument.quantity_decimals)
-        command.note = (
-            f"a market order takes any price, so {ignored} is ignored; for a limit write: "
-            f"{'buy' if command.buy else 'sell'}{symbol} {quantity} {ignored}"
-        )
+        _note_ignored(ignored, command, instruments)
     return True
 
 
@@ -165,15 +165,33 @@ def _read_price(fields: Fields, instrument: Instrument) -> i64:
     return to_units(digits, fields.places, instrument.price_decimals, "price")
 
 
-def _skip_ignored_price(fields: Fields) -> str:
-    """Returns it if it is a number other than zero."""
+def _skip_ignored_price(fields: Fields) -> bytes:
+    """Returns the field that it skips, if any."""
     start = fields.at
     if read_style(fields) == PLAIN and not fields.take(b"hidden"):
         text = fields.text()
         if b"=" not in text:
-            return _if_nonzero(text)
+            return text
     fields.seek(start)
-    return ""
+    return b""
+
+
+def _note_ignored(ignored: bytes, command: Command, instruments: Instruments) -> None:
+    """Tell the sender of a market order if what stood in the price's place meant something."""
+    instrument, meant = instruments.listed[command.instrument], instruments.find(ignored)
+    side = "buy" if command.buy else "sell"
+    quantity = quantity_text(command.quantity, instrument.quantity_decimals)
+    if meant is not None and meant is not instrument:
+        command.note = (
+            f"the symbol follows the side, so this order is for {instrument.symbol}; "
+            f"for {meant.symbol} write: market {side} {meant.symbol} {quantity}"
+        )
+    elif price := _if_nonzero(ignored.lstrip(b"@$")):
+        symbol = f" {instrument.symbol}" if instrument.index > 0 else ""
+        command.note = (
+            f"a market order takes any price, so {price} is ignored; for a limit write: "
+            f"{side}{symbol} {quantity} {price}"
+        )
 
 
 def _if_nonzero(text: bytes) -> str:
@@ -254,7 +272,9 @@ def _read_new_amounts(fields: Fields, command: Command) -> None:
     elif is_letter(fields.peek()) and fields.take(b"best"):
         command.price = BEST
     else:
-        command.price = read_digits(fields, "price")
+        command.price = fields.decimal()
+        if command.price == 0 or command.price == MALFORMED:
+            raise Rejected("bad-price", f"price must be a plain number above zero; {_AMEND_FORMS}")
         command.price_places = fields.places
     command.expected = 0
     command.terms = None

@@ -216,6 +216,10 @@ def test_help_is_comments_whose_examples_work_and_names_every_command(host):
         ("M 2 5 92", "unknown-order", "say amend 2 qty price"),
         ("O,1,IBM,B,10,100", "bad-side", "the symbol follows the side"),
         ("O,1,S,10,251,5", "bad-option", "write decimals with a point"),
+        ("cancel 1,000", "bad-command", "a comma ends a field"),
+        ("apples buy 10 99", "bad-command", "the symbol follows the side"),
+        ("amend 2 5 @ 92", "bad-price", "write amend id qty price"),
+        ("stop sell 10 @ 98", "bad-price", "write stop sell [symbol] qty price"),
         ("amend it", "bad-command", "write amend n qty price"),
     ],
 )
@@ -244,6 +248,16 @@ def test_a_number_that_a_word_form_ignores_gets_a_note_unless_it_is_zero(rig):
     assert tell(peer, "cancel none 3 0.00", "market buy 2 0.0", "market buy 0 5", "C,9") == (
         "X,3 | A,,4 | D,4,2,unfilled | bad-quantity | not-open"
     )
+
+
+def test_a_market_order_says_so_if_it_ignores_a_symbol_or_a_marked_price(rig):
+    peer = rig(FRUIT).connect()
+    assert peer.ask("market buy 2 pears")[2] == (
+        "# the symbol follows the side, so this order is for APPLES; "
+        "for PEARS write: market buy PEARS 2"
+    )
+    assert peer.ask("market sell pears 2 @101")[2].endswith("for a limit write: sell PEARS 2 101")
+    assert peer.ask("market buy 2 apples") == ["A,,3", "D,3,2,unfilled"]
 
 
 def test_mark_comes_before_each_answer_and_no_pushed_report(rig):

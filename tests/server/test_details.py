@@ -66,7 +66,7 @@ def test_explain_follows_each_report_with_a_sentence_also_in_a_resend(rig):
     ann.ask("EXPLAIN", "LOGIN,ann")
     told = ann.ask("buy 10 99.5 POST", "stop sell 9 99.5")
     exchange.connect().ask("sell 4 99")
-    told += ann.ask("buy 2 90", "amend 4 3 91", "cancel 4")
+    told += ann.ask("buy 2 90 HIDDEN", "amend 4 3 91", "cancel 4")
     assert told[1::2] == [
         "# order 1 is accepted: buy 10 APPLES at 99.5, with POST",
         "# order 2 is accepted: sell 9 APPLES at any price, with stop=99.5",
@@ -74,7 +74,7 @@ def test_explain_follows_each_report_with_a_sentence_also_in_a_resend(rig):
         "# a trade reached the stop of order 2, which now runs",
         "# your orders 1 and 2 traded 6 APPLES at 99.5 with each other",
         "# the open 3 of order 2 are dropped: it could not trade now, and may not rest",
-        "# order 4 is accepted: buy 2 APPLES at 90.0",
+        "# order 4 is accepted: buy 2 APPLES at 90.0, with HIDDEN",
         "# order 4 is now for 3 APPLES at 91.0",
         "# order 4 is cancelled",
     ]

@@ -26,7 +26,8 @@ def _sentence(report: OrderReport) -> str:
     match report.kind:
         case reports.ACCEPTED:
             style = STYLE_NAMES[report.style]
-            options = ", ".join(filter(None, [style, *(report.options or "").split(",")]))
+            words = [style, *(report.options or "").split(",")]
+            options = ", ".join("HIDDEN" if word == "show=0" else word for word in words if word)
             what = f"{'buy' if report.buy else 'sell'} {_amounts(report)}"
             return f"{order} is accepted: {what}{f', with {options}' if options else ''}"
         case reports.TRADED if report.part == reports.BOTH:

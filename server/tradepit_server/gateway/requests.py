@@ -24,7 +24,7 @@ from tradepit_server.marketdata.subscriptions import Subscriptions
 log = logging.getLogger("tradepit")
 
 _ADMIN_QUERIES = ("ACCOUNTS", "HOUSE")  # the other requests of that role are logged
-_WORD_FORMS = ("BUY", "SELL", "LIMIT", "MARKET", "STOP", "AMEND")
+_WORD_FORMS = ("BUY", "SELL", "LIMIT", "MARKET", "STOP", "AMEND", "CANCEL")
 
 
 class Requests:
@@ -95,8 +95,11 @@ class Requests:
 
 
 def _unknown(name: str, session: Session, words: list[str]) -> None:
+    is_symbol = session.parser.instruments.find(name.encode()) is not None
     if words and name.partition(" ")[0] in _WORD_FORMS:
         text = "a comma ends a field; write numbers without one, as in 99.50 or 1000"
+    elif is_symbol and words and words[0].upper() in ("BUY", "SELL"):
+        text = "the symbol follows the side; write buy [symbol] qty price"
     elif len(words) >= 3:
         text = "not a command; if this is a row of an order file use: tradepit replay FILE"
     else:
