@@ -9,14 +9,14 @@ from mypy_extensions import i64
 
 from tradepit_protocol.commands import REQUEST, Command
 from tradepit_protocol.errors import Rejected
-from tradepit_protocol.instruments import OPEN
+from tradepit_protocol.instruments import OPEN as OPEN_PHASE
 from tradepit_server.engine.budget import LINE
 from tradepit_server.engine.open_orders import NEVER
 from tradepit_server.exchange import records
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.gateway.limits import NOBODY, VIEWER, require_role
 from tradepit_server.gateway.order_entry import OrderEntry
-from tradepit_server.gateway.session import ENDING, LAST_LINES, Session, TurnQueue
+from tradepit_server.gateway.session import ENDING, LAST_LINES, OPEN, Session, TurnQueue
 from tradepit_server.marketdata.publisher import BURST
 
 BATCH_LINES: Final = 16_384
@@ -215,6 +215,6 @@ class Timers:
             interval_us = book.instrument.batch_interval_ms * 1000
             next_us = now_us + interval_us - (now_us - due_us) % interval_us
             heapreplace(self._matches, (int(next_us), int(book.instrument.index)))
-            if book.phase == OPEN and book.crossed():
+            if book.phase == OPEN_PHASE and book.crossed():
                 self._exchange.begin_change()
                 records.match(self._exchange, book.instrument.index)
