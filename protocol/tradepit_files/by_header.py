@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from tradepit_files.by_rows import VOTING_ROWS, few
 from tradepit_files.columns import (
-    Header,
+    HeaderRow,
     changes_meaning,
     column_of,
     is_name,
@@ -115,7 +115,7 @@ class HeaderReader:
             if number > heading.line and [fold(cell) for cell in trim(cells)] != self._folded
         ]
         self._cells = [cells for _, cells in self._rows]
-        self._header: Header = read_header(settings.columns or heading.cells, self._cells)
+        self._header: HeaderRow = read_header(settings.columns or heading.cells, self._cells)
 
     def layout(self) -> Layout:
         """Raises BadHeader."""

@@ -57,7 +57,7 @@ FLAG_NAMES = "id, symbol, side, quantity, price, type, action, stop, tif, date a
 
 
 @dataclass
-class Header:
+class HeaderRow:
     names: list[str]  # They are as the file, or --columns, wrote them.
     places: dict[str, int] = field(default_factory=dict)  # It has the columns that are known.
     clashes: dict[str, list[int]] = field(default_factory=dict)
@@ -101,8 +101,8 @@ def read_flag(text: str) -> list[str]:
     return names
 
 
-def read_header(names: list[str], rows: list[list[str]]) -> Header:
-    header = Header(names)
+def read_header(names: list[str], rows: list[list[str]]) -> HeaderRow:
+    header = HeaderRow(names)
     claims: dict[str, list[tuple[int, int]]] = {}
     known = [column_of(name) or ("", 0) for name in names]
     # Where `side` holds no sides, rows such as `buy 5 9` do not keep to their header.

@@ -13,7 +13,7 @@ from tradepit_server.config import Config
 from tradepit_server.exchange.archive import MemoryArchive
 from tradepit_server.net.authenticator import Authenticator
 from tradepit_server.net.connection import Connection
-from tradepit_server.net.handshakes import Listener
+from tradepit_server.net.handshakes import PortListener
 from tradepit_server.net.pool import ConnectionPool
 from tradepit_server.sequencer import Overrides, Sequencer
 from tradepit_server.storage.journal import Deposed, Journal
@@ -34,7 +34,7 @@ class Server:
         self.sequencer = sequencer
         self.connections = ConnectionPool(config.limits)
         sequencer.drop_connections = self.connections.abort
-        self._listener = Listener(self.connection, self._free_places)
+        self._listener = PortListener(self.connection, self._free_places)
         self._failed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._sequencing = self._watched(sequencer.run())
         self._tasks = [self._watched(journal.run(sequencer)), self._sequencing]

@@ -18,7 +18,7 @@ from tradepit_protocol.values import Book, settings
 from tradepit_server.cli.demo import CONFIG
 from tradepit_tools.simulate import simulation
 from tradepit_tools.simulate.run import ROUNDS_PER_SECOND
-from tradepit_tools.simulate.simulation import Desk, Simulation
+from tradepit_tools.simulate.simulation import SimulatedAccount, Simulation
 
 ROUNDS = int(os.environ.get("TRADEPIT_ROUNDS", "50"))
 
@@ -41,7 +41,7 @@ class Table:
             last = next(n for n, line in enumerate(lines) if line[0] in (*call.final_kinds, "R"))
             return [*(line for line in lines[:last] if line[0] == call.item_kind), lines[last]]
 
-        return Desk(name, ask)
+        return SimulatedAccount(name, ask)
 
     async def play(self, rounds):
         for _ in range(rounds):
@@ -84,7 +84,7 @@ async def test_the_demos_markets_stay_deep_busy_and_near_their_hidden_value(rig,
         errors += [abs(market.centre - market.fair) / market.step for market in markets.values()]
     assert median(errors) < 3
     assert not table.simulation.rejects and not table.said
-    assert max(len(desk.orders) for desk in table.simulation.desks) < 200
+    assert max(len(account.orders) for account in table.simulation.accounts) < 200
 
 
 async def test_the_price_goes_where_the_value_is_and_not_where_one_stray_trade_was(rig):

@@ -15,7 +15,7 @@ from tradepit_client.session import RATE_LIMIT_PAUSE_S
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.values import read_reject
 from tradepit_tools.queries import ask_listings, connect_once
-from tradepit_tools.simulate.simulation import Desk, Simulation
+from tradepit_tools.simulate.simulation import SimulatedAccount, Simulation
 from tradepit_tools.simulate.traders import TRADERS
 
 ROUNDS_PER_SECOND = 3
@@ -62,13 +62,13 @@ async def own_accounts(target: Target) -> list[Target]:
     return [replace(target, account=f"sim{number + 1}") for number in range(len(TRADERS))]
 
 
-class Runner:
+class SimulationRunner:
     def __init__(
         self, accounts: list[Target], symbols: list[str], seed: int, say: Callable[[str], None]
     ) -> None:
         self._links = [_Link(target) for target in accounts]
-        desks = [Desk(link.target.account or "", link.ask) for link in self._links]
-        self.simulation = Simulation(desks, symbols, seed, say)
+        simulated = [SimulatedAccount(link.target.account or "", link.ask) for link in self._links]
+        self.simulation = Simulation(simulated, symbols, seed, say)
         self._addresses = [accounts[0].address]
         self._say = say
 

@@ -27,7 +27,7 @@ Ask = Callable[[Call], Awaitable[Answer]]  # A reject is an answer like any othe
 
 
 @dataclass
-class Desk:
+class SimulatedAccount:
     """One account, which leaves alone any order that it has not placed itself."""
 
     name: str
@@ -46,9 +46,13 @@ class Simulation:
     """`say` gets a sentence for the person who runs it. No sentence is said twice."""
 
     def __init__(
-        self, desks: list[Desk], symbols: list[str], seed: int, say: Callable[[str], None]
+        self,
+        accounts: list[SimulatedAccount],
+        symbols: list[str],
+        seed: int,
+        say: Callable[[str], None],
     ) -> None:
-        self.desks = desks
+        self.accounts = accounts
         self.markets: dict[str, Market] = {}
         self.rounds = 0
         self.accepted = 0
@@ -59,25 +63,27 @@ class Simulation:
         self._said: set[tuple[str, ...]] = set()
 
     async def play_round(self) -> None:
-        await self._look(self.desks[self.rounds % len(self.desks)])
+        await self._look(self.accounts[self.rounds % len(self.accounts)])
         instruments = [market.instrument for market in self.markets.values()]
-        for place, desk in enumerate(self.desks):
-            quotes = await self._quotes_of(desk)
-            means = await self._means_of(desk, instruments)
+        for place, account in enumerate(self.accounts):
+            quotes = await self._quotes_of(account)
+            means = await self._means_of(account, instruments)
             for number, (symbol, market) in enumerate(self.markets.items()):
                 if market.sight.phase != "halted":
-                    await self._move(desk, self._turn(place, number, market, means, quotes[symbol]))
-            desk.appetite = min(desk.appetite * 1.001, 1.0)
+                    await self._move(
+                        account, self._turn(place, number, market, means, quotes[symbol])
+                    )
+            account.appetite = min(account.appetite * 1.001, 1.0)
         self.rounds += 1
 
     async def cancel_all(self) -> None:
-        for desk in self.desks:
-            await self._quotes_of(desk)
-            for order_id in desk.orders:
-                await desk.ask(calls.cancel(order_id))
+        for account in self.accounts:
+            await self._quotes_of(account)
+            for order_id in account.orders:
+                await account.ask(calls.cancel(order_id))
 
-    async def _look(self, desk: Desk) -> None:
-        lines = (await desk.query(calls.symbols()))[:-1]
+    async def _look(self, account: SimulatedAccount) -> None:
+        lines = (await account.query(calls.symbols()))[:-1]
         by_symbol = {fields[1]: fields for fields in lines}
         for symbol in self._symbols:
             if symbol not in by_symbol:
@@ -88,8 +94,8 @@ class Simulation:
             )
         for symbol in self._symbols or list(by_symbol)[:MAX_MARKETS]:
             instrument = read_listing(by_symbol[symbol], 0).instrument
-            book = Book.read((await desk.query(Call(f"BOOK,1,{symbol}", ("B",))))[0])
-            stats = settings((await desk.query(Call(f"STATS,{symbol}", item_kind="STAT")))[0])
+            book = Book.read((await account.query(Call(f"BOOK,1,{symbol}", ("B",))))[0])
+            stats = settings((await account.query(Call(f"STATS,{symbol}", item_kind="STAT")))[0])
             prices = [side[0].price if side else 0 for side in (book.bids, book.asks)]
             bid, ask, last = (
                 units_of(price, instrument.price_decimals)
@@ -100,32 +106,34 @@ class Simulation:
                 self.markets[symbol] = Market(instrument, sight, self._seed)
             self.markets[symbol].advance(instrument, sight)
 
-    async def _quotes_of(self, desk: Desk) -> defaultdict[str, list[Quote]]:
-        """By symbol. The desk also forgets its orders that have ended."""
+    async def _quotes_of(self, account: SimulatedAccount) -> defaultdict[str, list[Quote]]:
+        """By symbol. The account also forgets its orders that have ended."""
         quotes, still_open = defaultdict[str, list[Quote]](list), {}
-        for _, _, text, side, symbol, _, price, *_ in (await desk.query(calls.open_orders()))[:-1]:
-            if (order_id := int(text)) in desk.orders and symbol in self.markets:
-                still_open[order_id] = desk.orders[order_id]
-                if desk.orders[order_id]:
+        for _, _, text, side, symbol, _, price, *_ in (await account.query(calls.open_orders()))[
+            :-1
+        ]:
+            if (order_id := int(text)) in account.orders and symbol in self.markets:
+                still_open[order_id] = account.orders[order_id]
+                if account.orders[order_id]:
                     units = units_of(price, self.markets[symbol].instrument.price_decimals)
                     quotes[symbol].append(Quote(order_id, side == "B", units))
-        desk.orders = still_open
+        account.orders = still_open
         return quotes
 
-    async def _means_of(self, desk: Desk, instruments: list[Instrument]) -> Means:
+    async def _means_of(self, account: SimulatedAccount, instruments: list[Instrument]) -> Means:
         balances, positions = {}, {}
         assets = [a for one in instruments for a in (one.rules.quote, one.rules.base) if a]
         if assets:
-            for _, asset, *amounts in (await desk.query(Call("BALANCES", item_kind="BALANCE")))[
+            for _, asset, *amounts in (await account.query(Call("BALANCES", item_kind="BALANCE")))[
                 :-1
             ]:
                 total, held = (units_of(amount, MONEY_DECIMALS) for amount in amounts[:2])
                 balances[asset] = total, held
             if self.rounds == 0 and (lacking := sorted(set(assets) - set(balances))):
                 advice = "start under [funds], or DEPOSIT, gives it some"
-                self._say(f"{desk.name} has no {' or '.join(lacking)} to trade with; {advice}")
+                self._say(f"{account.name} has no {' or '.join(lacking)} to trade with; {advice}")
         if not all(one.rules.quote for one in instruments):
-            for fields in (await desk.query(Call("POSITIONS", item_kind="POSITION")))[:-1]:
+            for fields in (await account.query(Call("POSITIONS", item_kind="POSITION")))[:-1]:
                 if market := self.markets.get(fields[1]):
                     positions[fields[1]] = units_of(fields[2], market.instrument.quantity_decimals)
         return Means(instruments, balances, positions)
@@ -134,34 +142,36 @@ class Simulation:
         self, place: int, number: int, market: Market, means: Means, quotes: list[Quote]
     ) -> Turn:
         """With few accounts each has several roles, and with many each role has several."""
-        count, shift = len(self.desks), number + self.rounds // ROUNDS_IN_A_ROLE
+        count, shift = len(self.accounts), number + self.rounds // ROUNDS_IN_A_ROLE
         seats = range((place + shift) % count, max(count, len(TRADERS)), count)
         traders = dict.fromkeys(TRADERS[seat % len(TRADERS)] for seat in seats)
-        turn = Turn(market, means, quotes, self.desks[place].appetite)
+        turn = Turn(market, means, quotes, self.accounts[place].appetite)
         if make_market not in traders:
             turn.cancels += [quote.id for quote in quotes]
         for trader in traders:
             trader(turn)
         return turn
 
-    async def _move(self, desk: Desk, turn: Turn) -> None:
+    async def _move(self, account: SimulatedAccount, turn: Turn) -> None:
         for order_id in turn.cancels:
-            await desk.ask(calls.cancel(order_id))
+            await account.ask(calls.cancel(order_id))
         for is_quote, lines in ((True, turn.new_quotes), (False, turn.takes)):
             for line in lines:
-                fields = (await desk.ask(Call(line, ("A",))))[-1]
+                fields = (await account.ask(Call(line, ("A",))))[-1]
                 if fields[0] == "R":
-                    self._note_reject(desk, read_reject(fields))
+                    self._note_reject(account, read_reject(fields))
                     return
                 self.accepted += 1
-                desk.orders[int(fields[2])] = is_quote
+                account.orders[int(fields[2])] = is_quote
 
-    def _note_reject(self, desk: Desk, reject: Rejected) -> None:
+    def _note_reject(self, account: SimulatedAccount, reject: Rejected) -> None:
         """No line shows an account's risk limits, so it learns them by meeting them."""
         self.rejects[reject.code] += 1
         if reject.code in ("risk-limit", "too-large"):
-            desk.appetite = max(desk.appetite * 0.7, 0.01)
-        self._say_once((desk.name, reject.code), f"an order of {desk.name} was rejected: {reject}")
+            account.appetite = max(account.appetite * 0.7, 0.01)
+        self._say_once(
+            (account.name, reject.code), f"an order of {account.name} was rejected: {reject}"
+        )
 
     def _say_once(self, key: tuple[str, ...], sentence: str) -> None:
         if key not in self._said:

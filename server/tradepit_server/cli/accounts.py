@@ -14,7 +14,7 @@ from typing import BinaryIO
 
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.names import ACCOUNT_NAME_RULE, account_key
-from tradepit_server.cli.roster import Entry, Roster, read_roster
+from tradepit_server.cli.roster import NewAccount, Roster, read_roster
 from tradepit_server.config import Config, load_config
 from tradepit_server.secret import GENERATED, hash_secret, new_secret
 
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     if args.column and not args.roster:
         args.usage_error("--column goes with --roster")
     roster = read_roster(args.roster, args.column) if args.roster else Roster([], [], "")
-    given = [Entry(f"name {place}", name) for place, name in enumerate(args.names, 1)]
+    given = [NewAccount(f"name {place}", name) for place, name in enumerate(args.names, 1)]
     entries = [
         entry._replace(role=args.role or entry.role or "trader") for entry in given + roster.entries
     ]
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _add(path: Path, entries: list[Entry], advice: str) -> Config:
+def _add(path: Path, entries: list[NewAccount], advice: str) -> Config:
     """The file is replaced in one step, once it is known to load and the secrets are printed."""
     real = path.resolve()
     with _draft_of(real) as draft:
@@ -81,7 +81,7 @@ def _add(path: Path, entries: list[Entry], advice: str) -> Config:
     return config
 
 
-def _check(entries: list[Entry], config: Config, advice: str) -> None:
+def _check(entries: list[NewAccount], config: Config, advice: str) -> None:
     taken = {account.key(): "the config" for account in config.account}
     faults = []
     for place, name, role in entries:
@@ -108,7 +108,7 @@ def _suggestion(name: str) -> str:
     return f"; {mended} would do" if account_key(mended := ".".join(words)) else ""
 
 
-def _table(entry: Entry, secret_hash: str) -> str:
+def _table(entry: NewAccount, secret_hash: str) -> str:
     """A name has no character that TOML would need escaped."""
     return (
         f'[[account]]\nname = "{_spelling(entry)}"\n'
@@ -116,7 +116,7 @@ def _table(entry: Entry, secret_hash: str) -> str:
     )
 
 
-def _spelling(entry: Entry) -> str:
+def _spelling(entry: NewAccount) -> str:
     return unicodedata.normalize("NFC", entry.name)
 
 
@@ -159,7 +159,7 @@ def _copy_permissions(original: Path, draft: str) -> None:
             os.chown(draft, status.st_uid, -1)
 
 
-def _print_secrets(entries: list[Entry], secrets: list[str]) -> None:
+def _print_secrets(entries: list[NewAccount], secrets: list[str]) -> None:
     """Unbuffered, so that a full disk or a closed pipe is known before the accounts exist."""
     lines = (f"{_spelling(one)},{secret}\n" for one, secret in zip(entries, secrets, strict=True))
     data = "".join(lines).encode()

@@ -26,7 +26,7 @@ from tradepit_server.cli.file_limit import allow_files
 from tradepit_server.cli.logbook import logging_to_stderr
 from tradepit_server.cli.remote import run_loop
 from tradepit_server.cli.whole_number import listening_port, whole_number
-from tradepit_server.net.handshakes import Listener
+from tradepit_server.net.handshakes import PortListener
 from tradepit_server.net.listening import bind, host_to_try, is_loopback, tls_context
 
 log = logging.getLogger("tradepit")
@@ -141,14 +141,14 @@ async def bridging(args: argparse.Namespace) -> AsyncIterator[Bridge]:
 
             foreign = partial(OwnNames(args.listen).foreign_header, args.allow_host)
             site = await stack.enter_async_context(running_site(bridge, keys, foreign))
-            listener = Listener(site.accept, site.free_places)
+            listener = PortListener(site.accept, site.free_places)
             stack.callback(listener.close)
             await listener.listen(sockets["binance"], tls)
             log.info("Binance's spot API on %s:%d", args.listen, args.binance_port)
         if "fix" in sockets:
             acceptor = Acceptor(bridge, args.comp_id, args.reset_on_logon)
             stack.push_async_callback(acceptor.close)
-            listener = Listener(acceptor.accept, acceptor.free_places)
+            listener = PortListener(acceptor.accept, acceptor.free_places)
             stack.callback(listener.close)
             await listener.listen(sockets["fix"], tls)
             log.info("FIX 4.4 on %s:%d, as %s", args.listen, args.fix_port, args.comp_id)

@@ -13,7 +13,7 @@ from tradepit_protocol.errors import Failure
 from tradepit_server.cli import bridge, serve
 from tradepit_server.net.listening import host_to_try
 from tradepit_server.server import Server
-from tradepit_tools.simulate.run import Runner, own_accounts
+from tradepit_tools.simulate.run import SimulationRunner, own_accounts
 
 log = logging.getLogger("tradepit")
 
@@ -86,7 +86,7 @@ async def _start_bridge(
 
 @asynccontextmanager
 async def _traders(server: Server, target: Target, seed: int) -> AsyncIterator[None]:
-    runner, stop = Runner(await own_accounts(target), [], seed, log.info), asyncio.Event()
+    runner, stop = SimulationRunner(await own_accounts(target), [], seed, log.info), asyncio.Event()
     trading = server.beside(runner.run(stop))
     yield
     stop.set()

@@ -27,14 +27,14 @@ _MANGLED = re.compile(r"[0-9]+\.0+|[0-9](\.[0-9]+)?[eE][+][0-9]+|[0-9]\.[0-9]+[e
 Row = tuple[int, list[str]]  # its number in the spreadsheet, and its cells
 
 
-class Entry(NamedTuple):
+class NewAccount(NamedTuple):
     place: str  # where it was given, for a message
     name: str
     role: str = ""
 
 
 class Roster(NamedTuple):
-    entries: list[Entry]
+    entries: list[NewAccount]
     notes: list[str]  # how the file was understood
     advice: str  # what to try if the names cannot be used
 
@@ -50,7 +50,7 @@ def read_roster(path: str, column: str | None) -> Roster:
     headings = [*map(_plain, header)]
     role = headings.index("role") if "role" in headings else None
     entries = [
-        Entry(f"{path} row {number}", _cell(cells, place), _cell(cells, role).lower())
+        NewAccount(f"{path} row {number}", _cell(cells, place), _cell(cells, role).lower())
         for number, cells in rows
     ]
     for entry in entries:

@@ -11,7 +11,7 @@ from tradepit_server.cli import remote
 from tradepit_server.cli.remote import run_loop, seconds, stopping_on_signals
 from tradepit_server.cli.roster import read_keys
 from tradepit_server.cli.whole_number import whole_number
-from tradepit_tools.simulate.run import Runner, own_accounts
+from tradepit_tools.simulate.run import SimulationRunner, own_accounts
 from tradepit_tools.simulate.simulation import MAX_MARKETS, Simulation
 
 
@@ -56,10 +56,12 @@ def run(args: argparse.Namespace) -> int:
 
 async def _simulate(args: argparse.Namespace, target: Target, accounts: list[Target]) -> Simulation:
     with stopping_on_signals() as stop:
-        runner = Runner(accounts or await own_accounts(target), args.symbol, args.seed, say)
+        runner = SimulationRunner(
+            accounts or await own_accounts(target), args.symbol, args.seed, say
+        )
         if math.isfinite(args.duration):
             asyncio.get_running_loop().call_later(args.duration, stop.set)
-        count = len(runner.simulation.desks)
+        count = len(runner.simulation.accounts)
         say(f"trading on {target.address} with {count} account{'s' * (count > 1)}; Ctrl-C stops")
         await runner.run(stop, args.speed)
     return runner.simulation

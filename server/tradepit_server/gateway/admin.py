@@ -28,7 +28,7 @@ _QUERIES = (
 )
 
 
-class Admin:
+class AdminRequests:
     def __init__(self, exchange: Exchange, limits: Limits) -> None:
         self._exchange = exchange
         self._limits = limits

@@ -9,7 +9,7 @@ from tradepit_protocol.instruments import AUCTION, HALTED, OPEN
 from tradepit_server.config import Limits
 from tradepit_server.exchange.exchange import Exchange
 from tradepit_server.gateway.accounts import Accounts
-from tradepit_server.gateway.admin import Admin
+from tradepit_server.gateway.admin import AdminRequests
 from tradepit_server.gateway.arguments import expect_none
 from tradepit_server.gateway.help import help_lines
 from tradepit_server.gateway.limits import ADMIN, NOBODY, VIEWER, require_role
@@ -38,7 +38,8 @@ class Requests:
         accounts: Accounts,
         ranking: Ranking,
     ) -> None:
-        queries, admin = Queries(exchange, limits, sessions, accounts), Admin(exchange, limits)
+        queries = Queries(exchange, limits, sessions, accounts)
+        admin = AdminRequests(exchange, limits)
         subscribing = Subscribing(exchange, limits, subscriptions)
         money = Money(exchange, accounts)
         self._exchange = exchange

@@ -19,7 +19,7 @@ _RETRY_S = 0.1
 _GOODBYE_S = 1
 
 
-class Listener:
+class PortListener:
     """`free_places` says how many more connections the server would take now."""
 
     def __init__(

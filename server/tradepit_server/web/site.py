@@ -12,7 +12,7 @@ from aiohttp import web
 from aiohttp.http_exceptions import HttpProcessingError
 from aiohttp.typedefs import Handler
 
-from tradepit_server.net.handshakes import Listener
+from tradepit_server.net.handshakes import PortListener
 from tradepit_server.server import Server
 from tradepit_server.web.api import Api
 from tradepit_server.web.guard import Guard, add_safety_headers
@@ -67,7 +67,7 @@ async def running_site(
         assert runner.server is not None
         return runner.server() if free_places() > 0 else _TurnAway()
 
-    listener = Listener(accept, free_places)
+    listener = PortListener(accept, free_places)
     await listener.listen(sockets, tls)
     try:
         try:
