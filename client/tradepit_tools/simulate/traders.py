@@ -9,8 +9,11 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
+from librt.strings import BytesWriter
+
+from tradepit_protocol.command_lines import write_order
+from tradepit_protocol.commands import IOC, NO_REF, Command, Terms
 from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.numbers import price_text, quantity_text
 from tradepit_tools.fitting import allowed_lots
 from tradepit_tools.simulate.market import Market
 
@@ -85,17 +88,18 @@ class Turn:
         self._means = means
 
     def quote(self, buy: bool, ticks: int, share: float) -> None:
-        option = f"expire={self.market.random.randint(*_QUOTE_S)}s"
-        if line := self._order(buy, ticks, share, option, always=True):
+        life_s = self.market.random.randint(*_QUOTE_S)
+        if line := self._order(buy, ticks, share, life_s, always=True):
             self.new_quotes.append(line)
 
     def take(self, buy: bool, ticks: float, share: float, waits: bool = False) -> None:
         """An auction or a batch takes no IOC, so there the order waits."""
-        option = "IOC" if self.market.continuous and not waits else f"expire={_WAITING_S}s"
-        if line := self._order(buy, self.market.allowed_price(buy, ticks), share, option):
+        life_s = 0 if self.market.continuous and not waits else _WAITING_S
+        if line := self._order(buy, self.market.allowed_price(buy, ticks), share, life_s):
             self.takes.append(line)
 
-    def _order(self, buy: bool, ticks: int, share: float, option: str, always: bool = False) -> str:
+    def _order(self, buy: bool, ticks: int, share: float, life_s: int, always: bool = False) -> str:
+        """An order with no time to live is IOC."""
         market, instrument = self.market, self.market.instrument
         if (price := ticks * market.tick) <= 0:
             return ""
@@ -108,11 +112,15 @@ class Turn:
         lots = min(max(round(wanted), allowed.start), allowed.stop - 1)
         if not self._means.hold(market, buy, price, lots):
             return ""
-        return (
-            f"O,,{'B' if buy else 'S'},{instrument.symbol},"
-            f"{quantity_text(lots * market.lot, instrument.quantity_decimals)},"
-            f"{price_text(price, instrument.price_decimals)},{option}"
-        )
+        order, out = Command(), BytesWriter()
+        order.buy, order.quantity, order.price = buy, lots * market.lot, price
+        if life_s == 0:
+            order.style = IOC
+        else:
+            order.terms = Terms()
+            order.terms.expire_in_us = life_s * 10**6
+        write_order(out, order, NO_REF, instrument.encoded_symbol, instrument)
+        return out.getvalue().decode()
 
 
 def make_market(turn: Turn) -> None:
