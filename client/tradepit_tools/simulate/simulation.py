@@ -109,9 +109,8 @@ class Simulation:
     async def _quotes_of(self, account: SimulatedAccount) -> defaultdict[str, list[Quote]]:
         """By symbol. The account also forgets its orders that have ended."""
         quotes, still_open = defaultdict[str, list[Quote]](list), {}
-        for _, _, text, side, symbol, _, price, *_ in (await account.query(calls.open_orders()))[
-            :-1
-        ]:
+        *orders, _ = await account.query(calls.open_orders())
+        for _, _, text, side, symbol, _, price, *_ in orders:
             if (order_id := int(text)) in account.orders and symbol in self.markets:
                 still_open[order_id] = account.orders[order_id]
                 if account.orders[order_id]:
@@ -124,9 +123,8 @@ class Simulation:
         balances, positions = {}, {}
         assets = [a for one in instruments for a in (one.rules.quote, one.rules.base) if a]
         if assets:
-            for _, asset, *amounts in (await account.query(Call("BALANCES", item_kind="BALANCE")))[
-                :-1
-            ]:
+            *lines, _ = await account.query(Call("BALANCES", item_kind="BALANCE"))
+            for _, asset, *amounts in lines:
                 total, held = (units_of(amount, MONEY_DECIMALS) for amount in amounts[:2])
                 balances[asset] = total, held
             if self.rounds == 0 and (lacking := sorted(set(assets) - set(balances))):
