@@ -6,7 +6,6 @@ too, mistyped ones included. It therefore wins only where no other format explai
 """
 
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 from tradepit_files.columns import column_of
 from tradepit_files.layout import SAMPLE_ROWS, SEPARATORS, Layout, Sample, trim, whole_row
@@ -60,6 +59,8 @@ def _choose(readings: list[Reading]) -> Reading:
 
 
 def _is_like_a_type(word: str) -> bool:
+    from difflib import get_close_matches  # A clean words file has no need of it.
+
     if len(word) > 2 and LIMIT_WORD <= meaning_of(word) <= AMEND_WORD:
         return True
     return len(word) < 8 and bool(get_close_matches(word, WORD_TYPES[:4], cutoff=0.8))

@@ -70,8 +70,9 @@ def trim(cells: list[str]) -> list[str]:
 def split_again(cells: list[str]) -> list[str]:
     """A spreadsheet that missed the separator has the whole row in one cell."""
     for separator in SEPARATORS:
-        if len(trim(cells)) == 1:
-            cells = split(cells[0], separator)
+        if not cells or not cells[0] or any(cells[1:]):
+            break
+        cells = split(cells[0], separator)
     return cells
 
 
