@@ -223,6 +223,12 @@ def _read_cancel_all(fields: Fields, command: Command, instruments: Instruments)
 def _read_cancel_in_words(fields: Fields, command: Command, instruments: Instruments) -> None:
     """`cancel [none] 2 [0.00]`"""
     start = fields.at
+    if fields.take(b"none"):  # the form of a words file, which needs no lists and no note
+        ref = fields.integer()
+        if ref != MALFORMED and fields.decimal() == 0 and fields.done():
+            command.kind, command.by_id, command.ref = CANCEL, True, ref
+            return
+        fields.seek(start)
     if fields.take(b"all") and (not is_digit(fields.peek()) or _is_at_symbol(fields)):
         _read_cancel_all(fields, command, instruments)
         return
