@@ -38,7 +38,7 @@ NEEDS = {
         *("UNSUSPEND,zelda", "DEPOSIT,zelda,USD,1", "WITHDRAW,zelda,USD,1", "SETTLE,GOLD,1"),
     ],
 }
-PUBLIC_ROUTES = re.compile(r"/|/page/.*|/health|/ws")
+PUBLIC_ROUTES = re.compile(r"/|/admin|/ranking|/page/.*|/health|/ws")
 
 # Each of zelda's secrets has the digits 777: her refs, her hidden and stop orders, and her funds.
 HERS = [

@@ -1,11 +1,12 @@
 import re
 import socket
+from urllib.parse import urljoin
 
 from tests.web.sites import SECRET, accounts, basic, get
 from tradepit_server.net import authenticator
 
 PRIVATE = ["/api/symbols", "/api/book", "/api/trades", "/api/candles", "/metrics"]
-ROUTES = ["/", "/page/main.js", "/health", "/ws", *PRIVATE]
+ROUTES = ["/", "/admin", "/ranking", "/page/main.js", "/health", "/ws", *PRIVATE]
 HOSTS = '[http]\nhosts = ["Pit.example"]\n'
 
 
@@ -81,7 +82,7 @@ def test_the_page_loads_only_its_own_files(site):
     assert "default-src 'none'" in policy
     assert "unsafe" not in policy
     for path in re.findall(r'(?:src|href)="(.*?)"', page.text):
-        assert get(site, f"/{path}").status == 200
+        assert get(site, urljoin("/", path)).status == 200
     assert get(site, "/page/../site.py").status == 404
 
 

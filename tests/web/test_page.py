@@ -1,83 +1,11 @@
 """The page, in a real browser."""
 
-import os
 import re
-import shutil
 from datetime import datetime
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.processes import PATIENCE_S
 from tests.web.sites import INSTRUMENTS, SECRET, accounts, stand_by
-
-expect.set_options(timeout=PATIENCE_S * 1000)
-
-# The browser itself logs each attempt to reach a server that is down.
-SERVER_IS_DOWN = re.compile(
-    r"net::ERR_(CONNECTION_|EMPTY_RESPONSE|SOCKET_)|before receiving a hand"
-)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium")
-    if chromium is None:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("no chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
-
-
-@pytest.fixture
-def visit(browser, serve, start_site):  # after those, so that the page closes before its server
-    screens = []
-
-    def open_page(site, width=1280, address=""):
-        context = browser.new_context(viewport={"width": width, "height": 760})
-        context.set_default_timeout(PATIENCE_S * 1000)
-        screens.append(Screen(context.new_page()))
-        screens[-1].page.goto(f"http://127.0.0.1:{site.http_port}/{address}")
-        return screens[-1]
-
-    yield open_page
-    for screen in screens:
-        screen.page.context.close()
-        assert screen.errors == []
-
-
-class Screen:
-    def __init__(self, page):
-        self.page = page
-        self.errors = []
-        self.restarting = False
-        page.on("pageerror", self.errors.append)
-        page.on("console", self._logged)
-
-    def _logged(self, message):
-        serious = message.type in ("error", "warning")
-        if serious and not (self.restarting and SERVER_IS_DOWN.search(message.text)):
-            self.errors.append(message.text)
-
-    def shows(self, selector, text):
-        expect(self.page.locator(selector)).to_contain_text(text)
-
-    def lists(self, selector, *rows):
-        """Each row is its cells with | between them, and * for any one cell."""
-        patterns = [re.escape(row).replace(r"\|", r"\s*").replace(r"\*", r"\S+") for row in rows]
-        expect(self.page.locator(f"{selector} > *")).to_have_text(
-            [re.compile(f"^{pattern}$") for pattern in patterns], use_inner_text=True
-        )
-
-    def order(self, side, quantity, price):
-        self.page.get_by_role("radio", name=side).check()
-        self.page.fill("[name=price]", price)
-        self.page.fill("[name=quantity]", quantity)
-        self.page.click("#submit")
-
-    def log_in(self, name, secret):
-        self.page.fill("[name=account]", name)
-        self.page.fill("[name=secret]", secret)
-        self.page.keyboard.press("Enter")
 
 
 def test_an_order_is_placed_filled_kept_over_a_reload_and_cancelled(site, visit):
@@ -93,7 +21,7 @@ def test_an_order_is_placed_filled_kept_over_a_reload_and_cancelled(site, visit)
     screen.lists("#tape", "▲ 101.00|1|*", "▼ 99.50|4|*")
     screen.shows("#candle-legend", re.compile(r"C\s101\.00"))
     for _ in ("before", "after"):
-        screen.lists("#orders", "1|APPLES|Buy|Limit|6|99.50|Cancel")
+        screen.lists("#orders", "1|APPLES|Buy|Limit|6|99.50|Amend|Cancel")
         screen.lists("#fills", "*|APPLES|Buy|4|99.50")
         screen.lists("#positions", "APPLES|+4|-398.00|+6.00")
         screen.page.reload()
@@ -137,7 +65,7 @@ def test_on_a_phone_a_click_fills_the_ticket_and_a_reject_shows_its_text(site, v
     screen.shows("#value", "87.50")
     assert screen.page.evaluate("document.documentElement.scrollWidth") == 360
 
-    screen.order("Sell", "1", "1.005")
+    screen.order("Sell", "1", "12.005")
     screen.shows("#outcome", "bad-price: price must be a multiple of 0.01")
     screen.order("Sell", "1", "0.00")
     screen.shows("#outcome", "Price must be above zero; to trade at any price, choose the type")
@@ -148,7 +76,7 @@ def test_on_a_phone_a_click_fills_the_ticket_and_a_reject_shows_its_text(site, v
     screen.page.select_option("[name=type]", "stop-limit")
     screen.page.fill("[name=stop]", "11")
     screen.order("Sell", "2", "10")
-    screen.lists("#orders", "2|APPLES|Sell|Limit stop=11.0|2|10.00|Cancel")
+    screen.lists("#orders", "2|APPLES|Sell|Limit stop=11.0|2|10.00|Amend|Cancel")
     screen.page.click("#cancel-all")
     screen.lists("#orders")
 
@@ -156,7 +84,7 @@ def test_on_a_phone_a_click_fills_the_ticket_and_a_reject_shows_its_text(site, v
     screen.shows("#phase", "Halted")
     stand_by(site, "<b>other</b>:9000")
     screen.shows("#banner", "standby")
-    screen.order("Buy", "1", "1")
+    screen.order("Buy", "1", "12")
     screen.shows("#outcome", re.compile(r"not-leader: .*the leader is <b>other</b>:9000"))
 
 
@@ -184,7 +112,7 @@ def test_a_login_survives_a_restart_and_hears_of_the_fills_that_it_missed(serve,
     serve(*flags, "--http-port", server.http_port, config=config)
     time = datetime.fromisoformat(re.search("time=([^,]+)", missed)[1]).astimezone()
     screen.lists("#fills", f"{time:%H:%M:%S}|APPLES|Sell|3|50.00", "*|APPLES|Sell|1|50.00")
-    screen.lists("#orders", "1|APPLES|Sell|Limit|6|50.00|Cancel")
+    screen.lists("#orders", "1|APPLES|Sell|Limit|6|50.00|Amend|Cancel")
     screen.lists("#tape", "▲ 50.00|3|*", "▲ 50.00|1|*")
 
     screen.page.reload()
@@ -228,7 +156,7 @@ def test_an_exchange_that_starts_afresh_leaves_nothing_stale(serve, visit):
     for panel in ("#orders", "#fills", "#positions", "#tape", "#bids"):
         screen.lists(panel)
     screen.order("Buy", "1", "1")
-    screen.lists("#orders", "1|PEARS|Buy|Limit|1|1.00|Cancel")
+    screen.lists("#orders", "1|PEARS|Buy|Limit|1|1.00|Amend|Cancel")
 
 
 def test_a_standby_that_cannot_resume_is_shown_all_the_same(site, visit):
@@ -246,7 +174,7 @@ def test_a_standby_that_cannot_resume_is_shown_all_the_same(site, visit):
         screen.page.locator("#notices:has-text('earlier reports'), #login[open]")
     ).to_be_visible()
     assert screen.page.locator("#login").is_hidden()
-    screen.lists("#orders", "1|APPLES|Buy|Limit|1|1.00|Cancel")
+    screen.lists("#orders", "1|APPLES|Buy|Limit|1|1.00|Amend|Cancel")
 
 
 def test_a_flood_ends_the_subscription_until_it_is_calm(site, visit):

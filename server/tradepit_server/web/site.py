@@ -21,6 +21,7 @@ from tradepit_server.web.reader import Reader
 from tradepit_server.web.websocket import WebSockets
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_VIEWS = ("/", "/admin", "/ranking")  # one document, which shows the view that its address names
 
 IDLE_S = 30
 _SHUTDOWN_S = 0.25  # by then every session has ended, and a read that still waits never will
@@ -105,8 +106,9 @@ def _page_routes() -> list[web.RouteDef]:
     routes = []
     for file in (files("tradepit_server.web") / "page").iterdir():
         if content_type := _TYPES.get(file.name.rpartition(".")[2]):
-            path = "/" if file.name == "index.html" else f"/page/{file.name}"
-            routes.append(web.get(path, _sending(file.read_bytes(), content_type)))
+            send = _sending(file.read_bytes(), content_type)
+            paths = _VIEWS if file.name == "index.html" else (f"/page/{file.name}",)
+            routes += [web.get(path, send) for path in paths]
     return routes
 
 

@@ -33,6 +33,26 @@ export function pretty(units, decimals, fewest = decimals) {
   return plain(units, decimals).replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ","));
 }
 
+/** Balances and fees are exact to this many decimals. */
+export const MONEY_DECIMALS = 30;
+
+export const toMoney = (text) => toUnits(text, MONEY_DECIMALS);
+
+export const showMoney = (amount, fewest = 0) => pretty(amount, MONEY_DECIMALS, fewest);
+
+/** For a table: cut after six digits that count, but never before the cents, and marked if so. */
+export function briefMoney(amount, fewest = 0) {
+  const digits = String(amount < 0n ? -amount : amount).length;
+  const dropped = Math.max(0, Math.min(digits - 6, MONEY_DECIMALS - 2));
+  const unit = 10n ** BigInt(dropped);
+  if (amount % unit === 0n) return showMoney(amount, fewest);
+  return `${pretty(amount / unit, MONEY_DECIMALS - dropped)}…`;
+}
+
+/** With its last `dropped` digits rounded away. */
+export const rounded = (units, dropped) =>
+  ((units * 2n) / 10n ** BigInt(dropped) + (units < 0n ? -1n : 1n)) / 2n;
+
 export const signed = (units, text) => (units > 0n ? "+" : "") + text;
 
 /** Rounded to two decimals. */

@@ -12,6 +12,9 @@ export function make(tag, properties = {}, ...children) {
 export const makeRow = (tag) =>
   make(tag, { className: "row" }, make("span"), make("span"), make("span"));
 
+export const tableRow = (cells) =>
+  make("tr", {}, ...Array.from({ length: cells }, () => make("td")));
+
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
@@ -45,6 +48,16 @@ export function setRows(parent, items, keyOf, create, update) {
     if (row === next) next = next.nextElementSibling;
     else parent.insertBefore(row, next);
   }
+}
+
+export function setOptions(select, texts) {
+  setRows(
+    select,
+    texts,
+    (text) => text,
+    (text) => make("option", {}, text),
+    () => {},
+  );
 }
 
 const two = (number) => String(number).padStart(2, "0");

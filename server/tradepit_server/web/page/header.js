@@ -1,10 +1,10 @@
 // The top of the page, and the list of markets.
 
 import { DASH, larger, percent, signed, smaller } from "./decimal.js";
-import { byId, make, makeRow, setCells, setRows, setText, setTone } from "./dom.js";
+import { byId, makeRow, setCells, setOptions, setRows, setText, setTone } from "./dom.js";
+import { PHASES } from "./instrument.js";
 
 const LISTED_MARKETS = 100; // the picker has them all
-const PHASES = { open: "Open", halted: "Halted", auction: "Auction" };
 const STATES = {
   connecting: "Connecting",
   login: "Logged out",
@@ -70,13 +70,7 @@ export function drawQuote(market) {
 
 export function drawPicker({ instruments, instrument }) {
   const picker = byId("symbol");
-  setRows(
-    picker,
-    [...instruments.values()],
-    symbolOf,
-    ({ symbol }) => make("option", {}, symbol),
-    () => {},
-  );
+  setOptions(picker, [...instruments.keys()]);
   picker.hidden = !instrument;
   if (instrument && picker.value !== instrument.symbol) picker.value = instrument.symbol;
 }

@@ -1,6 +1,24 @@
 // An entry of /api/symbols, which reads and shows its own amounts.
 
-import { pretty, toUnits } from "./decimal.js";
+import { MONEY_DECIMALS, larger, pretty, showMoney, toUnits } from "./decimal.js";
+
+export const PHASES = { open: "Open", halted: "Halted", auction: "Auction" };
+
+/** The keys that SET changes, and their labels. */
+export const RULES = {
+  tick: "Tick",
+  lot: "Lot",
+  min_value: "Min value",
+  max_value: "Max value",
+  band_percent: "Band %",
+  reference: "Reference",
+  quote: "Quote",
+  base: "Base",
+  maker_fee: "Maker fee",
+  taker_fee: "Taker fee",
+};
+
+const RATE_DECIMALS = 6;
 
 export class Instrument {
   constructor(entry) {
@@ -11,6 +29,11 @@ export class Instrument {
     this.phase = entry.phase;
     this.last = this.price(entry.last);
     this.day = entry.day && this.candle(entry.day);
+    this.rules = Object.fromEntries(
+      Object.keys(RULES).flatMap((key) => (entry[key] ? [[key, entry[key]]] : [])),
+    );
+    this.tick = this.price(entry.tick) ?? 1n;
+    this.lot = this.quantity(entry.lot) ?? 1n;
   }
 
   price(text) {
@@ -38,6 +61,27 @@ export class Instrument {
       close: this.price(close),
       volume: this.quantity(volume),
     };
+  }
+
+  /** Price times quantity, as money. */
+  worth(price, quantity) {
+    const decimals = this.priceDecimals + this.quantityDecimals;
+    return price * quantity * 10n ** BigInt(MONEY_DECIMALS - decimals);
+  }
+
+  /** What a buy of that worth needs: with the highest of these fees, and never a rebate. */
+  withFee(worth, keys = ["maker_fee", "taker_fee"]) {
+    if (worth === null) return null;
+    const rate = keys
+      .map((key) => toUnits(this.rules[key], RATE_DECIMALS) ?? 0n)
+      .reduce(larger, 0n);
+    return worth + (worth * rate) / 10n ** BigInt(RATE_DECIMALS);
+  }
+
+  /** An amount of its base or its quote, with that name. */
+  showAsset(asset, amount) {
+    const fewest = asset === this.rules.base ? 0 : Math.min(this.priceDecimals, 2);
+    return `${showMoney(amount, fewest)} ${asset}`;
   }
 
   showPrice(units) {

@@ -34,7 +34,7 @@ function moveFocus(event) {
   event.preventDefault();
 }
 
-export function drawLadder({ instrument, book, trades }, orders) {
+export function drawLadder({ instrument, book, trades }, orders, open) {
   const asks = book.asks.slice(0, room);
   const bids = book.bids.slice(0, room);
   const largest = [...asks, ...bids].reduce((most, level) => larger(most, level.quantity), 1n);
@@ -43,7 +43,7 @@ export function drawLadder({ instrument, book, trades }, orders) {
     ["bids", "B", "Bid", bids],
   ]) {
     const own = orders.filter(
-      (order) => order.symbol === instrument?.symbol && order.side === side && rests(order),
+      (order) => order.symbol === instrument?.symbol && order.side === side && shows(order),
     );
     const ownPrices = new Set(own.map((order) => order.price));
     const mine = new Set(Array.from(ownPrices, (price) => instrument.price(price)));
@@ -67,9 +67,20 @@ export function drawLadder({ instrument, book, trades }, orders) {
     );
   }
   drawMiddle(instrument, book, trades[0]);
+  const empty = book.seq >= 0 && book.asks.length + book.bids.length === 0;
+  setText(byId("advice"), empty ? advice(book.phase, open) : "");
 }
 
-const rests = (order) => !order.options.some((option) => /^(stop|trail)=/.test(option));
+/** `open` is whether the exchange has no accounts, and so is most likely someone's first try. */
+function advice(phase, open) {
+  if (phase === "halted") return "The book is empty. Trading starts when an admin opens it.";
+  const first = "The book is empty. To start, give a price and a size under New order.";
+  return open
+    ? `${first} Then take the other side to make a trade, or run “tradepit simulate” to add traders.`
+    : `${first} Your order trades when someone takes the other side.`;
+}
+
+const shows = (order) => !order.options.some((option) => /^(stop=|trail=|HIDDEN)/.test(option));
 
 function drawMiddle(instrument, { asks, bids, phase, indicative }, last) {
   setText(

@@ -1,4 +1,8 @@
 // The dialog that asks for an account.
+//
+// It is made for password managers too. It is not modal, since that would disable the menus that
+// they add to the page. What they fill in is not overwritten, and the secret stays in its field
+// until the dialog has gone, which they take as the sign to save it.
 
 import { byId, setText } from "./dom.js";
 
@@ -9,6 +13,12 @@ const { account, secret } = byId("login-form").elements;
 export function setUpLogin(session, logIn) {
   byId("who").addEventListener("click", () => open(session));
   byId("login-close").addEventListener("click", () => dialog.close());
+  dialog.addEventListener("keydown", ({ key }) => key === "Escape" && dialog.close());
+  dialog.addEventListener("close", () => {
+    if (dialog.open) return;
+    secret.value = "";
+    cover(false);
+  });
   byId("logout").addEventListener("click", () => {
     dialog.close();
     logIn("", "");
@@ -20,7 +30,6 @@ export function setUpLogin(session, logIn) {
       setText(byId("login-error"), "A name or a secret cannot hold a comma");
       return;
     }
-    secret.value = "";
     setText(byId("login-error"), "");
     logIn(...given);
   });
@@ -41,7 +50,12 @@ function open({ needsSecret, name, loginError, live }) {
   secret.parentElement.hidden = secret.disabled = !needsSecret;
   byId("logout").hidden = !(needsSecret && live);
   if (dialog.open) return;
-  account.value = name;
-  dialog.showModal();
-  (needsSecret && name ? secret : account).focus();
+  if (!secret.value) account.value = name;
+  cover(true);
+  dialog.show();
+  (needsSecret && account.value ? secret : account).focus();
+}
+
+function cover(covered) {
+  for (const part of document.querySelectorAll("header, main")) part.inert = covered;
 }

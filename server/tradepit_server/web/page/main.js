@@ -1,18 +1,25 @@
 // Joins the session, the market and the account to the panels, which draw on animation frames.
 
 import { Account } from "./account.js";
+import { AdminAccounts } from "./admin-accounts.js";
+import { AdminMarkets } from "./admin-markets.js";
+import { amend } from "./amend.js";
 import { drawBlotter, setUpBlotter } from "./blotter.js";
 import { drawCandles, setUpCandles } from "./candles.js";
+import { showMoney } from "./decimal.js";
 import { drawDepth, setUpDepth } from "./depth.js";
+import { byId, setText } from "./dom.js";
 import { drawMarkets, drawPicker, drawQuote, drawStatus, setUpHeader } from "./header.js";
 import { drawLadder, setUpLadder } from "./ladder.js";
 import { followSession, setUpLogin } from "./login.js";
 import { Market } from "./market.js";
 import { drawNotices, notify } from "./notices.js";
+import { Ranking } from "./ranking.js";
 import { Session } from "./session.js";
 import { drawTape } from "./tape.js";
-import { drawTicket, explain, fillTicket, setUpTicket } from "./ticket.js";
-import { tolerate } from "./wire.js";
+import { drawTicket, fillTicket, setUpTicket } from "./ticket.js";
+import { Views } from "./views.js";
+import { explain, tolerate } from "./wire.js";
 
 /** Each panel, behind the parts of the state that it shows. */
 const PANELS = [
@@ -20,14 +27,34 @@ const PANELS = [
   [["symbols", "book", "trades"], () => drawQuote(market)],
   [["symbols"], () => drawPicker(market)],
   [["symbols", "trades"], () => drawMarkets(market)],
-  [["book", "trades", "account", "ladder"], () => drawLadder(market, account.orders)],
+  [["book", "trades", "account", "ladder"], () => drawBook()],
   [["book", "depth"], () => drawDepth(market)],
   [["trades"], () => drawTape(market)],
   [["candles"], () => drawCandles(market)],
-  [["session", "symbols", "ticket"], () => drawTicket(session, market)],
+  [["session", "symbols", "book", "account", "ticket"], () => drawTicket(session, market, account)],
   [["session", "symbols", "trades", "account"], () => drawBlotter(session, market, account)],
+  [["session", "symbols", "admin"], () => views.current === "admin" && drawAdmin()],
+  [["session", "symbols", "ranking"], () => views.current === "ranking" && ranking.draw()],
   [["notices"], drawNotices],
 ];
+
+const DROP_REASONS = {
+  unfilled: "not filled",
+  funds: "not enough funds",
+  settled: "the market was settled",
+  suspended: "your account is suspended",
+};
+
+const drawBook = () => drawLadder(market, account.orders, !session.needsSecret);
+
+function drawAdmin() {
+  const { barred, trouble } = adminAccounts.poller;
+  const closed = Boolean(trouble) || session.state === "login";
+  byId("admin").classList.toggle("barred", closed);
+  setText(byId("admin-trouble"), (!barred && trouble) || "Log in as an admin to run the market.");
+  adminMarkets.draw();
+  adminAccounts.draw();
+}
 
 let stale = new Set();
 
@@ -50,12 +77,18 @@ function say(text) {
 const session = new Session({
   changed() {
     // While the connection is lost, the last that was known stays on show.
-    if (session.state !== "lost") market.restart();
+    if (session.state !== "lost") {
+      market.restart();
+      adminAccounts.forget();
+      ranking.forget();
+      views.findAllowed();
+    }
     if (session.live) account.refresh();
     followSession(session);
-    changed("session");
+    followView();
   },
-  heard: (fields) => (fields[0] === "B" ? market.hearBook(fields) : account.hear(fields)),
+  heard: (fields, answering) =>
+    fields[0] === "B" ? market.hearBook(fields) : account.hear(fields, answering),
   resumeOptions: () => account.resumeOptions(),
   loggedIn: (answer) => account.loggedIn(answer),
   historyChanged() {
@@ -64,7 +97,10 @@ const session = new Session({
   },
 });
 
-const market = new Market(session, changed);
+const market = new Market(session, (part) => {
+  account.setFunded(market.assets.size > 0);
+  changed(part);
+});
 
 const account = new Account(session, {
   changed: () => changed("account"),
@@ -76,8 +112,26 @@ const account = new Account(session, {
       `${fill.side === "B" ? "Bought" : "Sold"} ${fill.quantity} ${instrument.symbol} at ${price}`,
     );
   },
-  dropped: (id, quantity, reason) => say(`Order ${id}: ${quantity} dropped (${reason})`),
+  paid: ({ asset, total }) =>
+    say(`Your ${asset} balance is now ${showMoney(total, market.assets.get(asset))}`),
+  dropped: (id, quantity, reason) =>
+    say(`Order ${id}: ${quantity} dropped (${DROP_REASONS[reason] ?? reason})`),
 });
+
+const views = new Views(session, followView);
+const adminAccounts = new AdminAccounts(session, market, () => changed("admin"));
+const adminMarkets = new AdminMarkets(session, market, () => changed("admin"), say);
+const ranking = new Ranking(session, market, views, () => changed("ranking"), say);
+
+/** Only the page on show reads what it needs. */
+function followView() {
+  const shows = (view) => session.live && views.current === view;
+  market.watch(views.current === "trade");
+  adminAccounts.start(shows("admin"));
+  adminMarkets.poller.start(shows("admin"));
+  ranking.poller.start(shows("ranking"));
+  changed("session");
+}
 
 function chooseFromAddress() {
   market.choose(location.hash.slice(1).toUpperCase());
@@ -89,7 +143,7 @@ setUpCandles(
   () => changed("candles"),
 );
 setUpDepth(() => changed("depth"));
-setUpTicket(session, market, () => changed("ticket"));
+setUpTicket(session, market, account, () => changed("ticket"));
 setUpLadder(
   (side, level) => {
     if (market.instrument) fillTicket(market.instrument, side, level);
@@ -97,11 +151,14 @@ setUpLadder(
   },
   () => changed("ladder"),
 );
-setUpBlotter((line) =>
-  session.ask(line).catch((error) => {
-    tolerate(error);
-    say(`Cancel: ${explain(error)}`);
-  }),
+setUpBlotter(
+  account,
+  (line) =>
+    session.ask(line).catch((error) => {
+      tolerate(error);
+      say(`Cancel: ${explain(error)}`);
+    }),
+  async (order) => (await amend(session, market, order)) && say(`Order ${order.id} amended`),
 );
 setUpLogin(session, (name, secret) => {
   if (!name) account.forget();
@@ -111,5 +168,5 @@ setUpLogin(session, (name, secret) => {
 addEventListener("hashchange", chooseFromAddress);
 addEventListener("pagehide", () => account.save());
 chooseFromAddress();
-changed("session");
+views.follow();
 session.connect();

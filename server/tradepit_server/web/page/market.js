@@ -18,8 +18,17 @@ const SYMBOLS_PER_TICK = 100; // a longer list is read less often
 
 const emptyBook = () => ({ seq: -1, phase: "open", indicative: null, bids: [], asks: [] });
 
+function assetsOf(instruments) {
+  const funded = instruments.filter(({ rules }) => rules.quote);
+  const assets = new Map(funded.map((one) => [one.rules.quote, Math.min(one.priceDecimals, 2)]));
+  for (const { rules } of funded) if (!assets.has(rules.base)) assets.set(rules.base, 0);
+  return assets;
+}
+
 export class Market {
   instruments = new Map();
+  /** Each asset, quotes first, with the fewest decimals to show of it. */
+  assets = new Map();
   instrument = null;
   book = emptyBook();
   trades = [];
@@ -30,6 +39,7 @@ export class Market {
   #changed;
   #wanted = ""; // a symbol, which may not be listed
   #view = 0; // counts instruments shown, so that an answer to an earlier one is ignored
+  #watched = true;
   #subscribed = false;
   #pushes = 0;
   #pushed = null;
@@ -48,6 +58,7 @@ export class Market {
   /** For a new connection. It may be to an exchange with other instruments. */
   restart() {
     this.instruments = new Map();
+    this.assets = new Map();
     this.#subscribed = false;
     this.#show(null);
     if (this.#session.live) this.#lister.want();
@@ -57,6 +68,16 @@ export class Market {
     this.#wanted = symbol;
     const instrument = this.named(symbol);
     if (instrument && instrument !== this.instrument) this.#show(instrument);
+  }
+
+  /** While no book is on show, only the list of instruments is read. */
+  watch(watched) {
+    this.#watched = watched;
+    if (watched) this.#sampler.want();
+  }
+
+  relist() {
+    this.#lister.want();
   }
 
   chooseInterval(interval) {
@@ -71,7 +92,18 @@ export class Market {
   }
 
   lastPrice(instrument) {
-    return (instrument === this.instrument && this.trades[0]?.price) || instrument.last;
+    const watched = this.#watched && instrument === this.instrument;
+    return (watched && this.trades[0]?.price) || instrument.last;
+  }
+
+  /** The best guess at its price, or null. */
+  going(instrument) {
+    const shown = instrument.symbol === this.instrument?.symbol;
+    const { indicative, bids, asks } = shown ? this.book : emptyBook();
+    const [bid, ask] = [bids[0]?.price, asks[0]?.price];
+    const known = this.lastPrice(this.named(instrument.symbol) ?? instrument);
+    const quoted = bid && ask ? (bid + ask) / 2n : (bid ?? ask ?? null);
+    return indicative ?? known ?? instrument.price(instrument.rules.reference) ?? quoted;
   }
 
   hearBook(fields) {
@@ -115,7 +147,7 @@ export class Market {
     const calm = this.#seqAtTick >= 0 && this.book.seq - this.#seqAtTick < CALM_PER_TICK;
     this.#seqAtTick = this.book.seq;
     this.#pushes = 0;
-    if (document.hidden) this.#unsubscribe();
+    if (document.hidden || !this.#watched) this.#unsubscribe();
     else if (calm) this.#subscribe();
     this.#sampler.want(); // an iceberg or an auction can trade without a sign in the book
     if (++this.#ticks % Math.ceil((this.instruments.size || 1) / SYMBOLS_PER_TICK) === 0) {
@@ -165,6 +197,7 @@ export class Market {
     if (view !== this.#view) return;
     this.health = health;
     this.instruments = new Map(symbols.map((entry) => [entry.symbol, new Instrument(entry)]));
+    this.assets = assetsOf([...this.instruments.values()]);
     const chosen = this.named(this.#wanted) ?? this.named("");
     if (chosen?.symbol === this.instrument?.symbol) this.instrument = chosen ?? null;
     else this.#show(chosen);
@@ -173,7 +206,7 @@ export class Market {
 
   async #sample() {
     const { instrument } = this;
-    if (!instrument) return;
+    if (!instrument || !this.#watched) return;
     const view = this.#view;
     const get = (route, query) =>
       this.#session.fetch(`api/${route}`, { symbol: instrument.symbol, ...query });

@@ -15,6 +15,10 @@ export class Pacer {
     this.#work = work;
   }
 
+  get idle() {
+    return !this.#running;
+  }
+
   async want() {
     this.#wanted = true;
     if (this.#running) return;

@@ -1,10 +1,12 @@
 // Stays connected and logged in. The secret lives in this object only, so a reload forgets it.
 
+import { sleep } from "./pacer.js";
 import { lasting } from "./storage.js";
 import { Refusal, Wire, settings, tolerate } from "./wire.js";
 
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 3000;
+const RATE_LIMIT_REST_MS = 2000; // so that a program on the same account keeps most of its limit
 const FETCH_TIMEOUT_MS = 10000;
 
 /** On an open exchange a name needs no secret, and it keeps the orders across a reload. */
@@ -37,7 +39,7 @@ export class Session {
   #retry;
   #retryMs = FIRST_RETRY_MS;
 
-  /** `events` has changed(), heard(fields), resumeOptions(), loggedIn(answer), historyChanged(). */
+  /** `events` has changed(), heard(...), resumeOptions(), loggedIn(answer), historyChanged(). */
   constructor(events) {
     this.#events = events;
   }
@@ -71,6 +73,19 @@ export class Session {
 
   ask(line, read) {
     return this.#wire.ask(line, read);
+  }
+
+  /** Waits out the account's rate limit, but never goes over to another connection. */
+  async insist(line, read) {
+    const wire = this.#wire;
+    for (;;) {
+      try {
+        return await wire.ask(line, read);
+      } catch (error) {
+        if (error.code !== "rate-limit") throw error;
+        await sleep(RATE_LIMIT_REST_MS);
+      }
+    }
   }
 
   async fetch(path, query = {}) {

@@ -1,33 +1,59 @@
 // The order ticket. It checks only that a field is one number above zero; the rules are the exchange's.
 
-import { DASH, isPlainNumber, plain } from "./decimal.js";
+import { DASH, plain, toMoney } from "./decimal.js";
 import { byId, setText } from "./dom.js";
-import { Refusal, tolerate } from "./wire.js";
+import { addSteps, byPrice, bySize, readPositive } from "./fields.js";
+import { forgetReject, reasonOf, reviewReject, tell, tellReject } from "./outcome.js";
+import { confirmPrice, confirmSweep } from "./warning.js";
+import { Refusal, explain, tolerate } from "./wire.js";
 
 const form = byId("ticket");
 const fields = form.elements;
-const NAMES = { stop: "Stop", price: "Price", quantity: "Size" };
+const NUMBERS = ["stop", "price", "quantity", "spend"];
+const PHASE_NOTES = {
+  auction: "Auction: orders wait, and trade at one price when it opens",
+  halted: "Halted: only cancels are taken",
+};
 
 let sending = false;
+let sent = false; // and not edited since
 let pickedQuantity = ""; // a size that was typed is not replaced by a click on the ladder
 let shownSymbol = "";
 
+const buying = () => fields.side.value === "B";
 const limited = () => fields.type.value.endsWith("limit");
 const stopped = () => fields.type.value.startsWith("stop");
+const maySpend = () => buying() && fields.type.value === "market";
+const typed = (name) => fields[name].value.trim();
+const spending = () => maySpend() && typed("spend") !== "";
 
-export function setUpTicket(session, market, redraw) {
-  form.addEventListener("input", redraw);
-  form.addEventListener("keydown", (event) => {
-    step(event, market);
+export function setUpTicket(session, market, account, redraw) {
+  const prices = () =>
+    market.instrument && byPrice(market.instrument, market.going(market.instrument));
+  addSteps(fields.stop.parentElement, prices);
+  addSteps(fields.price.parentElement, prices);
+  addSteps(fields.quantity.parentElement, () => market.instrument && bySize(market.instrument));
+  form.addEventListener("input", () => {
+    edited();
     redraw();
   });
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     if (sending || !market.instrument) return;
+    if (sent) return fields.quantity.focus();
     sending = true;
-    await send(session, market.instrument);
-    sending = false;
+    try {
+      await send(session, market, account);
+    } finally {
+      sending = false;
+      redraw();
+    }
   });
+}
+
+function edited() {
+  sent = false;
+  forgetReject();
 }
 
 export function fillTicket(instrument, side, level) {
@@ -37,85 +63,121 @@ export function fillTicket(instrument, side, level) {
   if (["", pickedQuantity].includes(fields.quantity.value)) {
     fields.quantity.value = pickedQuantity = plain(level.quantity, instrument.quantityDecimals);
   }
+  edited();
   if (matchMedia("(pointer: fine)").matches) fields.quantity.select(); // elsewhere a keyboard would pop up
 }
 
-export function drawTicket(session, { instrument }) {
+export function drawTicket(session, market, account) {
+  const { instrument, book } = market;
   if (instrument && instrument.symbol !== shownSymbol) {
     // One instrument's numbers are a costly mistake in another.
-    if (shownSymbol) for (const name of Object.keys(NAMES)) fields[name].value = "";
+    if (shownSymbol) for (const name of NUMBERS) fields[name].value = "";
     shownSymbol = instrument.symbol;
-    fields.price.placeholder = fields.stop.placeholder = plain(0n, instrument.priceDecimals);
-    fields.quantity.placeholder = plain(0n, instrument.quantityDecimals);
     tell("");
   }
-  fields.stop.parentElement.hidden = !stopped();
-  fields.price.parentElement.hidden = !limited();
-  const price = limited() && instrument?.price(fields.price.value.trim());
-  const quantity = instrument?.quantity(fields.quantity.value.trim());
-  setText(
-    byId("value"),
-    price > 0n && quantity > 0n ? instrument.showCash(price * quantity) : DASH,
-  );
-  setText(
-    byId("submit"),
-    `${fields.side.value === "B" ? "Buy" : "Sell"} ${instrument?.symbol ?? ""}`,
-  );
+  reviewReject();
+  fields.stop.closest(".stepped").hidden = !stopped();
+  fields.price.closest(".stepped").hidden = !limited();
+  fields.spend.parentElement.hidden = !maySpend();
+  fields.unseen.parentElement.hidden = !limited();
+  fields.style.querySelector("[value=OPG]").disabled = book.phase !== "auction";
+  setText(byId("phase-note"), PHASE_NOTES[book.phase] ?? "");
+  setText(byId("submit"), `${buying() ? "Buy" : "Sell"} ${instrument?.symbol ?? ""}`);
   byId("submit").disabled = !(session.live && instrument);
+  if (!instrument) return;
+  const { tick, lot, rules } = instrument;
+  fields.price.placeholder = fields.stop.placeholder = rules.tick
+    ? `tick ${instrument.showPrice(tick)}`
+    : plain(0n, instrument.priceDecimals);
+  fields.quantity.placeholder = rules.lot
+    ? `lot ${instrument.showQuantity(lot)}`
+    : plain(0n, instrument.quantityDecimals);
+  drawAmounts(instrument, account);
 }
 
-/** The up and down keys move a number by its smallest unit. An empty price starts at the last. */
-function step(event, { instrument, trades }) {
-  const { key, target } = event;
-  const change = { ArrowUp: 1n, ArrowDown: -1n }[key];
-  if (!change || !NAMES[target.name] || !instrument) return;
-  event.preventDefault();
-  const isSize = target.name === "quantity";
-  const units = isSize
-    ? instrument.quantity(target.value)
-    : (instrument.price(target.value) ?? trades[0]?.price);
-  const next = (units ?? 0n) + change;
-  if (next > 0n)
-    target.value = plain(next, isSize ? instrument.quantityDecimals : instrument.priceDecimals);
+/** Too little is only pointed out, since the exchange alone knows an account's credit. */
+function drawAmounts(instrument, account) {
+  const price = limited() ? instrument.price(typed("price")) : null;
+  const quantity = instrument.quantity(typed("quantity"));
+  const valued = price > 0n && quantity > 0n;
+  setText(byId("value"), valued ? instrument.showCash(price * quantity) : DASH);
+  const asset = buying() ? instrument.rules.quote : instrument.rules.base;
+  byId("funds").hidden = !asset;
+  if (!asset) return;
+  let needed = null;
+  if (spending()) needed = instrument.withFee(toMoney(typed("spend")), ["taker_fee"]);
+  else if (buying() && valued) needed = instrument.withFee(instrument.worth(price, quantity));
+  else if (!buying() && quantity > 0n) needed = toMoney(typed("quantity"));
+  const free = account.free(asset);
+  const show = (amount) => (amount === null ? DASH : instrument.showAsset(asset, amount));
+  setText(byId("needed"), show(needed));
+  setText(byId("free"), show(free));
+  byId("free").classList.toggle("warn", needed !== null && free !== null && needed > free);
 }
 
-async function send(session, { symbol }) {
+async function send(session, market, account) {
+  const { instrument } = market;
+  const side = fields.side.value;
+  const price = instrument.price(typed("price"));
+  const size = fields.quantity.value;
+  // The size goes, so that the same order is never sent twice by a second Enter.
+  const clearSize = () => {
+    if (fields.quantity.value !== size) return;
+    fields.quantity.value = fields.spend.value = "";
+    sent = true;
+  };
   try {
-    const stop = stopped() ? [`stop=${number("stop")}`] : [];
-    const price = limited() ? number("price") : "MKT";
-    const style = fields.style.value ? [fields.style.value] : [];
-    const line = ["O", "", fields.side.value, symbol, number("quantity"), price, ...stop, ...style];
+    const order = readOrder(market);
+    if (!(await confirm(market, side, order))) return;
     tell("Sending…");
+    const line = ["O", "", side, instrument.symbol, order.quantity, order.price, ...order.options];
     const answer = await session.ask(line.join(","));
     tell(`✓ Order ${answer.at(-1)[2]} accepted`, "up");
+    clearSize();
   } catch (error) {
     tolerate(error);
-    if (error.code === "lost")
-      tell(
-        "The connection was lost. Check your orders and fills before you send it again.",
-        "warn",
-      );
-    else tell(`✕ ${explain(error)}`, "down");
+    if (error.code !== "lost")
+      return tellReject(explain(error), reasonOf(error.code, { side, price }, market, account));
+    tell("The connection was lost. Check your orders and fills before you send it again.", "warn");
+    clearSize();
   }
 }
 
-/** A comma would become another field of the line, and the exchange's reject of 0 speaks of MKT. */
-function number(name) {
-  const text = fields[name].value.trim();
-  if (isPlainNumber(text) && /[1-9]/.test(text)) return text;
-  fields[name].focus();
-  if (isPlainNumber(text)) {
-    const hint = name === "price" ? "; to trade at any price, choose the type Market" : "";
-    throw new Refusal("", `${NAMES[name]} must be above zero${hint}`);
-  }
-  throw new Refusal("", `${NAMES[name]} takes a plain number, such as 1250 or 10.5`);
+function readOrder(market) {
+  const stop = stopped() && readPositive(fields.stop);
+  const price = limited()
+    ? readPositive(fields.price, "; to trade at any price, choose the type Market")
+    : "MKT";
+  const spend = spending() && readPositive(fields.spend);
+  const quantity =
+    spend && !typed("quantity") ? mostFor(spend, market) : readPositive(fields.quantity);
+  // Any other market order would be dropped at once in an auction.
+  const opening = fields.type.value === "market" && market.book.phase === "auction" && !spend;
+  const options = [
+    stop && `stop=${stop}`,
+    spend && `spend=${spend}`,
+    fields.style.value || (opening && "OPG"),
+    limited() && fields.unseen.checked && "HIDDEN",
+  ];
+  return { stop, price, quantity, options: options.filter(Boolean) };
 }
 
-export function explain({ code, message }) {
-  const [, leader, text] = message.match(/^(?:leader=(\S*) )?(.*)/s);
-  return [code, text].filter(Boolean).join(": ") + (leader ? ` (the leader is ${leader})` : "");
+/** The exchange wants a size beside spend=, as a cap: here, what the sum buys at the best ask. */
+function mostFor(spend, { instrument, book }) {
+  if (!book.asks.length) throw new Refusal("", "Nobody offers to sell, so give a size too");
+  const lots = (toMoney(spend) ?? 0n) / instrument.worth(book.asks[0].price, instrument.lot);
+  if (lots === 0n) throw new Refusal("", "That sum does not buy one lot at the best ask");
+  return plain(lots * instrument.lot, instrument.quantityDecimals);
 }
 
-function tell(text, tone = "") {
-  Object.assign(byId("outcome"), { textContent: text, className: tone });
+function confirm(market, side, { stop, price, quantity }) {
+  const { instrument } = market;
+  if (price !== "MKT")
+    return confirmPrice(
+      market,
+      instrument,
+      instrument.price(price),
+      stop && instrument.price(stop),
+    );
+  return Boolean(stop) || confirmSweep(market, side, instrument.quantity(quantity));
 }

@@ -1,6 +1,6 @@
 // One WebSocket to the gateway. With MARK, `=,line` comes before the answer to that line.
 
-const ANSWER_ENDS = new Set(["OK", "R", "I", "A", "X", "PONG"]);
+const ANSWER_ENDS = new Set(["OK", "R", "I", "A", "X", "U", "PONG"]);
 const PING_MS = 5000;
 const SILENT_PINGS = 3; // then the connection counts as lost
 
@@ -15,6 +15,13 @@ export class Refusal extends Error {
 /** Lets a refusal pass, where trying again later is all there is to do. */
 export function tolerate(error) {
   if (!(error instanceof Refusal)) throw error;
+}
+
+/** A refusal in words. */
+export function explain({ code, message }) {
+  if (code === "lost") return "No answer came, so check whether it was done before you try again.";
+  const [, leader, text] = message.match(/^(?:leader=(\S*) )?(.*)/s);
+  return [code, text].filter(Boolean).join(": ") + (leader ? ` (the leader is ${leader})` : "");
 }
 
 /** The `key=value` fields among those of a line. */
@@ -34,7 +41,7 @@ export class Wire {
   #waiting = new Map();
   #answering = null;
 
-  /** `events` has opened(), heard(fields) for every line, and closed(). */
+  /** `events` has opened(), heard(fields, is part of an answer) for every line, and closed(). */
   constructor(events) {
     const url = new URL("ws", location.href);
     url.protocol = url.protocol.replace("http", "ws");
@@ -80,8 +87,8 @@ export class Wire {
       this.#answering = Number(fields[1]);
       return;
     }
-    this.#events.heard(fields);
     const request = this.#waiting.get(this.#answering);
+    this.#events.heard(fields, request !== undefined);
     if (!request) return;
     request.lines.push(fields);
     if (!ANSWER_ENDS.has(fields[0])) return;
