@@ -10,7 +10,9 @@ import pytest
 
 from tests.processes import ROOT, TRADEPIT
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# These need servers of their own, so tests/operating and tests/cluster follow them.
+RUN_ELSEWHERE = {"teach-a-class.md", "run-a-market.md", "cluster.md"}
 NOT_RUN_HERE = re.compile(r"docker |source |python -m tests")
 
 
@@ -19,7 +21,7 @@ def blocks(language, wanted):
     for page in PAGES:
         found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
         for number, (named, text) in enumerate(found, 1):
-            if named == language and wanted(text) and page.name != "cluster.md":
+            if named == language and wanted(text) and page.name not in RUN_ELSEWHERE:
                 params.append(pytest.param(text, id=f"{page.name}-{number}"))
     return params
 
@@ -69,7 +71,7 @@ def test_the_readmes_bot(hosted):
     assert subprocess.check_output(command) == b"True\n"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_every_link_leads_somewhere(page):
     targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []

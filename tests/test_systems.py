@@ -82,7 +82,7 @@ def test_the_readmes_down_names_every_profile():
 
 
 def test_the_manuals_certificates_pass_the_checks_of_python_3_13(serve, tmp_path):
-    page = (ROOT / "docs" / "accounts.md").read_text()
+    page = (ROOT / "docs/reference/accounts.md").read_text()
     recipe, flags = re.search(r"```sh\n(openssl .*?)tradepit serve (.*?)\n", page, re.S).groups()
     subprocess.run(["sh", "-ec", recipe], cwd=tmp_path, check=True, capture_output=True)
     port = serve(*flags.split(), cwd=tmp_path).port

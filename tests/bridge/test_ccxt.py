@@ -280,7 +280,7 @@ def test_freqtrades_settings_have_ccxts_addresses():
 
 
 def test_the_manuals_way_from_the_demo_to_an_order(tmp_path):
-    page = (ROOT / "docs/binance.md").read_text()
+    page = (ROOT / "docs/how-to/binance.md").read_text()
     commands, code = re.findall(r"```(?:console|python)\n(.*?)```", page, re.DOTALL)[:2]
     assert len([line for line in (commands + code).splitlines() if line]) <= 10
     ports = "--port", "0", "--no-http", "--fix-port", "off", "--binance-port", "0"

@@ -284,7 +284,7 @@ async def test_secret_and_tls(serve, certificate, monkeypatch):
 
 
 def test_the_public_names_are_documented_and_light_to_import():
-    manual = (ROOT / "docs/python.md").read_text()
+    manual = (ROOT / "docs/reference/python.md").read_text()
     assert [name for name in tradepit_client.__all__ if not re.search(rf"`{name}\b", manual)] == []
     check = "import sys, tradepit_client.dialer; assert 'rich' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)

@@ -6,7 +6,7 @@ from tests.processes import ROOT
 
 
 def test_the_clients_examples_run_as_written(server):
-    manual = (ROOT / "docs/python.md").read_text()
+    manual = (ROOT / "docs/reference/python.md").read_text()
     examples = [
         code for code in re.findall(r"```python\n(.*?)```", manual, re.S) if ":9000" in code
     ]

@@ -147,7 +147,9 @@ def test_the_example_gives_the_same_result_each_time():
 
 
 def test_the_manuals_examples_run_as_written(tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/reference/python.md").read_text(), re.S
+    )
     backtest, play, fixture = (code for code in blocks if ".embed import" in code)
     printed = subprocess.check_output([sys.executable, "-c", backtest], text=True)
     assert printed == "99.5 -398\n0\n"

@@ -83,6 +83,6 @@ def test_the_example(match, replay, server):
     "name", ["words.txt", "ladder.txt", "depth.csv", "frames.csv", "table.csv"]
 )
 def test_the_other_examples_print_what_the_manual_shows(match, name):
-    manual = (ROOT / "docs/formats.md").read_text()
+    manual = (ROOT / "docs/reference/formats.md").read_text()
     flags, shown = re.search(rf"\$ tradepit match examples/{name}(.*)\n([^`$]*)", manual).groups()
     assert match((ROOT / "examples" / name).read_bytes(), *flags.split()) == (0, shown, [])

@@ -86,7 +86,7 @@ def test_a_decimal_limit_is_read_as_written():
 
 
 def test_the_manual_has_every_key():
-    manual = (ROOT / "docs" / "configuration.md").read_text()
+    manual = (ROOT / "docs/reference/configuration.md").read_text()
     for section in config.Section.__subclasses__():
         if section is not config.Config:
             assert [key for key in section.__struct_fields__ if f"`{key}`" not in manual] == []
