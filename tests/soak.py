@@ -1,18 +1,22 @@
 """A long run of mixed traffic against a real server: `python -m tests.soak [--minutes 10]`.
 
-It passes if memory and open files level off, and the journal verifies. It needs Linux's /proc.
+Beside clients that come and go, it has funds, simulated traders, both sides of the bridge and
+reloads. It passes if memory and open files level off, and the journal verifies. It needs /proc.
 """
 
 import argparse
 import asyncio
 import random
+import signal
 import socket
 import struct
+import subprocess
 import sys
 import tempfile
 import time
+import uuid
 from collections import Counter
-from contextlib import asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager, closing
 from pathlib import Path
 from statistics import median
 
@@ -21,17 +25,28 @@ import aiohttp
 if not __package__:  # run as a file
     sys.path[0] = str(Path(__file__).parent.parent)
 
-from tests.processes import PATIENCE_S, ServerProcess, tradepit
+from tests.bridge.clients import BridgeProcess, FixClient
+from tests.processes import PATIENCE_S, TRADEPIT, ServerProcess, tradepit
 
 CONFIG = """
 [[instrument]]
 symbol = "APPLES"
 [[instrument]]
 symbol = "PEARS"
+quote = "USD"
+maker_fee = -0.0001
+taker_fee = 0.0005
+[[instrument]]
+symbol = "BTC/USD"
+quote = "USD"
+reference = 100
+band_percent = 50
 [[instrument]]
 symbol = "FIGS"
 matching = "batch"
 batch_interval_ms = 200
+[funds]
+start = { USD = 10_000_000, PEARS = 100_000, BTC = 100_000 }
 [journal]
 snapshot_every_bytes = 100_000
 """
@@ -41,7 +56,9 @@ QUERIES = ["BOOK,20", "SHOW", "ORDERS", "POSITIONS", "STATS", "SYMBOLS", "HELP",
 TOPICS = ["SUB", "SUB,trades", "SUB,orders,PEARS", "SUB,book,50,every", "SUB,time", "SUB,book,FIGS"]
 ROUTES = ["", "health", "metrics", "api/symbols", "api/book?depth=50", "api/trades", "api/candles"]
 EXPECTED = [*"ATXUDGBELI@R", "unfilled", "self-trade", "expired", "oco", "disconnect"]
+EXPECTED += ["a FIX fill", "a Binance fill", "a Binance stream", "a reload"]
 
+NAMES = ("the server", "the bridge")
 PRINT_EVERY_S = 30
 # From the third quarter of the run to the last. Candles alone grow for the first 1,000 seconds.
 MAX_GROWTH_MIB = 2
@@ -58,7 +75,7 @@ def order(chance, ref):
         chance.choice(["IOC", "FOK", "POST"]): 0.2,
         f"stop={price()}": 0.08,
         "trail=0.1": 0.05,
-        f"show={chance.randint(1, 5)}": 0.1,
+        chance.choice([f"show={chance.randint(1, 5)}", "HIDDEN"]): 0.1,
         f"stp={chance.choice(['incoming', 'resting', 'both'])}": 0.15,
         f"oco={max(ref - 1, 1)}": 0.1,
         f"expire={chance.randint(1, 10)}s": 1,
@@ -78,10 +95,10 @@ def command(chance, ref):
 class Crowd:
     """Each method is one client's visit, which `repeat` makes again and again."""
 
-    def __init__(self, server, http):
+    def __init__(self, server, bridge, http):
         self.heard = Counter()  # kinds of line, and reasons for a drop
         self.visits = 0
-        self._port = server.port
+        self._server, self._bridge, self._port = server, bridge, server.port
         self._site = f"http://127.0.0.1:{server.http_port}/"
         self._http = http
         self._chance = random.Random(1)
@@ -138,6 +155,44 @@ class Crowd:
             await response.read()
         await asyncio.sleep(0.05)
 
+    async def reload(self):
+        await asyncio.sleep(5)
+        self._server.process.send_signal(signal.SIGHUP)
+        self.heard["a reload"] += 1
+
+    async def fix_trader(self):
+        await asyncio.to_thread(self._trade_over_fix)
+
+    async def binance_trader(self):
+        side, now_ms = self._chance.choice(["BUY", "SELL"]), int(time.time() * 1000)
+        query = f"symbol=BTCUSD&side={side}&type=MARKET&quantity=1&timestamp={now_ms}&signature=0"
+        url = f"http://127.0.0.1:{self._bridge.binance_port}/api/v3/order?{query}&recvWindow=60000"
+        async with self._http.post(url, headers={"X-MBX-APIKEY": "bot"}) as response:
+            assert response.status in (200, 400), await response.text()
+            self.heard["a Binance fill"] += len((await response.json()).get("fills", []))
+        await asyncio.sleep(0.2)
+
+    async def binance_viewer(self):
+        streams = "btcusd@depth@100ms/btcusd@trade/btcusd@kline_1m/btcusd@ticker"
+        url = f"http://127.0.0.1:{self._bridge.binance_port}/stream?streams={streams}"
+        async with self._http.ws_connect(url) as frames:
+            for _ in range(self._chance.randint(1, 50)):
+                await frames.receive_str(timeout=PATIENCE_S)
+                self.heard["a Binance stream"] += 1
+
+    def _trade_over_fix(self):
+        with closing(FixClient(self._bridge.port, "desk", checked=False)) as client:
+            client.log_on("141=Y")
+            for _ in range(10):
+                side = self._chance.randint(1, 2)
+                client.order(uuid.uuid4().hex, side, 1, "40=1", symbol="BTC/USD")
+                reports = client.until_quiet()
+                self.heard["a FIX fill"] += sum(report.get(150) == "F" for report in reports)
+                time.sleep(0.2)
+            client.send("5")
+            while client.read() is not None:
+                pass
+
     async def _trade(self, link, ref):
         heard = []
         for _ in range(self._chance.randint(1, 40)):
@@ -180,22 +235,23 @@ def measure(pid):
     return int(resident_kib) / 1024, len(list((process / "fd").iterdir()))
 
 
-async def watch(server, crowd, seconds):
-    """A sample each second."""
+async def watch(processes, crowd, seconds):
+    """A sample of each process each second."""
     samples, began = [], time.monotonic()
     for second in range(1, seconds + 1):
         await asyncio.sleep(began + second - time.monotonic())
-        samples.append(measure(server.process.pid))
+        samples.append([measure(each.process.pid) for each in processes])
         if second % PRINT_EVERY_S == 0 or second == seconds:
-            memory_mib, files = samples[-1]
-            figures = f"{memory_mib:6.1f} MiB  {files:3} files  {crowd.visits:6} visits"
-            print(f"{second:4} s  {figures}", flush=True)
-    return samples
+            figures = [
+                f"{memory_mib:6.1f} MiB {files:3} files" for memory_mib, files in samples[-1]
+            ]
+            print(f"{second:4} s", *figures, f"{crowd.visits:6} visits", sep="   ", flush=True)
+    return list(zip(*samples, strict=True))
 
 
-async def soak(server, seconds):
+async def soak(server, bridge, seconds):
     async with aiohttp.ClientSession() as http, asyncio.TaskGroup() as group:
-        crowd = Crowd(server, http)
+        crowd = Crowd(server, bridge, http)
         visits = [
             *((crowd.account, name) for name in ACCOUNTS),
             *[(crowd.guest,)] * 4,
@@ -204,9 +260,13 @@ async def soak(server, seconds):
             (crowd.http_reader,),
             (crowd.never_reads,),
             (crowd.admin,),
+            (crowd.reload,),
+            (crowd.fix_trader,),
+            (crowd.binance_trader,),
+            (crowd.binance_viewer,),
         ]
         clients = [group.create_task(crowd.repeat(*visit)) for visit in visits]
-        samples = await watch(server, crowd, seconds)
+        samples = await watch([server, bridge], crowd, seconds)
         while not all(client.done() for client in clients):  # `wait_for` can swallow a cancel
             for client in clients:
                 client.cancel()
@@ -214,14 +274,14 @@ async def soak(server, seconds):
     return samples, crowd.heard
 
 
-def growth_faults(samples):
+def growth_faults(name, samples):
     quarter = len(samples) // 4
     for column, (unit, most) in enumerate([("MiB", MAX_GROWTH_MIB), ("files", MAX_GROWTH_FILES)]):
         values = [sample[column] for sample in samples]
         before, after = median(values[-2 * quarter : -quarter]), median(values[-quarter:])
-        print(f"third quarter {before:.1f} {unit}, last quarter {after:.1f}")
+        print(f"{name}: third quarter {before:.1f} {unit}, last quarter {after:.1f}")
         if after - before > most:
-            yield f"it grew by more than {most} {unit}"
+            yield f"{name} grew by more than {most} {unit}"
 
 
 def main():
@@ -231,18 +291,28 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder) / "data"
         server = ServerProcess(Path(folder), "--data", data, "--http-port", 0, config=CONFIG)
-        try:
-            samples, heard = asyncio.run(soak(server.wait_until_listening(), seconds))
-            status = server.stop()
-        finally:
-            server.kill()
-            print(server.log(), end="")
+        with ExitStack() as stack:
+            stack.callback(lambda: print(server.log()[-2000:], end=""))
+            stack.callback(server.kill)
+            port = str(server.wait_until_listening().port)
+            bridge = BridgeProcess(
+                "--port", port, "--binance-port", 0, "--data", f"{folder}/bridge"
+            )
+            stack.callback(bridge.kill)
+            simulate = [*TRADEPIT, "simulate", "--port", port, "--symbol", "BTC/USD"]
+            traders = stack.enter_context(subprocess.Popen(simulate))
+            stack.callback(traders.kill)
+            samples, heard = asyncio.run(soak(server, bridge.wait_until_listening(), seconds))
+            faults = ["the simulated traders gave up"] * (traders.poll() is not None)
+            traders.kill()
+            for name, process, own in zip(NAMES, (server, bridge), samples, strict=True):
+                faults += growth_faults(name, own)
+                if process.stop() != 0 or "Traceback" in process.log():
+                    faults.append(f"{name} did not end cleanly")
         print(f"{len(list(data.glob('*.journal')))} journal files; heard", dict(heard))
-        faults = [*growth_faults(samples)]
         verified = tradepit("journal", "verify", data, text=True)
         print(verified.stdout + verified.stderr, end="")
     faults += [f"no client heard {kind}" for kind in EXPECTED if not heard[kind]]
-    faults += ["the server did not end cleanly"] * (status != 0 or "Traceback" in server.log())
     faults += ["the journal does not verify"] * (verified.returncode != 0)
     print("failed: " + "; ".join(faults) if faults else "passed")
     return 1 if faults else 0
