@@ -3,9 +3,7 @@
 from fractions import Fraction
 
 from tradepit_protocol.instruments import Instrument
-from tradepit_protocol.numbers import RATE_DECIMALS, UNITS_LIMIT
-
-_WHOLE_BAND = 100 * 10**RATE_DECIMALS
+from tradepit_protocol.numbers import UNITS_LIMIT, WHOLE_BAND
 
 
 def units_of(text: object, decimals: int) -> int:
@@ -16,7 +14,7 @@ def units_of(text: object, decimals: int) -> int:
 def band_width(instrument: Instrument, reference: int) -> int:
     """How far from the reference a price may be. Without a band, it is as good as endless."""
     band = int(instrument.rules.band)
-    return reference * band // _WHOLE_BAND if band and reference else int(UNITS_LIMIT)
+    return reference * band // WHOLE_BAND if band and reference else int(UNITS_LIMIT)
 
 
 def allowed_lots(instrument: Instrument, lot: int, lowest: int, highest: int) -> range:

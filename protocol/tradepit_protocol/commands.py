@@ -84,20 +84,21 @@ class Command:
 
     def scale(self, instrument: Instrument) -> None:
         """Put an amend's amounts in the units of its order's instrument."""
-        decimals = instrument.quantity_decimals
-        self.quantity = to_units(self.quantity, self.quantity_places, decimals, "quantity")
+        decimals, lot = instrument.quantity_decimals, instrument.rules.lot
+        price_decimals, tick = instrument.price_decimals, instrument.rules.tick
+        self.quantity = to_units(self.quantity, self.quantity_places, decimals, "quantity", lot)
         if self.price != MARKET and self.price != BEST:
-            self.price = to_units(self.price, self.price_places, instrument.price_decimals, "price")
+            self.price = to_units(self.price, self.price_places, price_decimals, "price", tick)
         if self.expected != 0:
             self.expected = to_units(self.expected, self.expected_places, decimals, "open")
         if self.kind == AMEND_STOP and self.terms is not None:
-            self._scale_trigger(self.terms, instrument.price_decimals)
+            self._scale_trigger(self.terms, price_decimals, tick)
 
-    def _scale_trigger(self, terms: Terms, decimals: i64) -> None:
+    def _scale_trigger(self, terms: Terms, decimals: i64, tick: i64) -> None:
         if terms.stop != 0:
-            terms.stop = to_units(terms.stop, self.trigger_places, decimals, "stop")
+            terms.stop = to_units(terms.stop, self.trigger_places, decimals, "stop", tick)
         else:
-            terms.trail = to_units(terms.trail, self.trigger_places, decimals, "trail")
+            terms.trail = to_units(terms.trail, self.trigger_places, decimals, "trail", tick)
 
 
 def price_word(price: i64) -> str:

@@ -69,7 +69,7 @@ def read_word_form(fields: Fields, command: Command, instruments: Instruments) -
             raise Rejected(
                 "bad-price", "price must be a plain number; write stop sell [symbol] qty price"
             )
-        terms.stop = to_units(digits, fields.places, instrument.price_decimals, "price")
+        terms.stop = _price_units(digits, fields, instrument)
     else:
         if fields.take(b"buy") or fields.take(b"sell"):
             fields.seek(start)
@@ -114,7 +114,8 @@ def _read_up_to_price(
         instrument = _read_symbol(fields, instruments, priced)
         digits = fields.decimal()
     command.instrument = instrument.index
-    command.quantity = to_units(digits, fields.places, instrument.quantity_decimals, "quantity")
+    decimals, lot = instrument.quantity_decimals, instrument.rules.lot
+    command.quantity = to_units(digits, fields.places, decimals, "quantity", lot)
     return instrument
 
 
@@ -162,7 +163,12 @@ def _read_price(fields: Fields, instrument: Instrument) -> i64:
         if fields.take(b"best"):
             return BEST
         raise Rejected("bad-price", f"price must be a plain number, MKT or BEST; {_FORMS}")
-    return to_units(digits, fields.places, instrument.price_decimals, "price")
+    return _price_units(digits, fields, instrument)
+
+
+def _price_units(digits: i64, fields: Fields, instrument: Instrument) -> i64:
+    decimals, tick = instrument.price_decimals, instrument.rules.tick
+    return to_units(digits, fields.places, decimals, "price", tick)
 
 
 def _skip_ignored_price(fields: Fields) -> bytes:

@@ -15,14 +15,18 @@ MAX_REF: Final = 2**63 - 1
 # Money is an unbounded count of 10^-30. That holds any price times quantity times fee exactly.
 RATE_DECIMALS: Final = 6
 MONEY_DECIMALS: Final = 2 * MAX_DECIMALS + RATE_DECIMALS
+WHOLE_BAND: Final = 100_000_000  # a band of 100%, which is counted in millionths of a percent
 
 # What a field's digits can be when they are not a number.
 MALFORMED: Final = -1
 OVERFLOW: Final = -2
 
 
-def to_units(digits: i64, places: i64, decimals: i64, what: str) -> i64:
-    """Scale digits / 10**places to `decimals`. `what` is "price", "quantity" or an option."""
+def to_units(digits: i64, places: i64, decimals: i64, what: str, step: i64 = 0) -> i64:
+    """Scale digits / 10**places to `decimals`. `what` is "price", "quantity" or an option.
+
+    An amount with too many decimals hears of the tick or lot, if there is such a `step`.
+    """
     if digits > 0:
         while places > decimals and digits % 10 == 0:
             digits //= 10
@@ -32,11 +36,30 @@ def to_units(digits: i64, places: i64, decimals: i64, what: str) -> i64:
             places += 1
         if places == decimals:
             return digits
+        if places > decimals and step != 0:
+            raise off_step(what, int(digits) // 10 ** int(places - decimals), step, decimals)
     raise bad_amount(digits, places, decimals, what)
 
 
+def off_step(what: str, units: int, step: int, decimals: int) -> Rejected:
+    """Names the nearest amounts that are multiples of the tick or the lot."""
+    is_lot = what in ("quantity", "show")
+    below = units - units % step
+    texts = [
+        quantity_text(amount, decimals) if is_lot else price_text(amount, decimals)
+        for amount in (step, below, below + step)
+        if 0 < amount < UNITS_LIMIT
+    ]
+    rule, nearest = f"the {'lot' if is_lot else 'tick'} {texts[0]}", " or ".join(texts[1:])
+    return Rejected(_code(what), f"{what} must be a multiple of {rule}; try {nearest}")
+
+
+def _code(what: str) -> str:
+    return f"bad-{what}" if what in ("price", "quantity") else "bad-option"
+
+
 def bad_amount(digits: i64, places: i64, decimals: i64, what: str) -> Rejected:
-    code = f"bad-{what}" if what in ("price", "quantity") else "bad-option"
+    code = _code(what)
     if digits in (0, MALFORMED):
         also = "; MKT and BEST are prices too" if what == "price" else ""
         return Rejected(code, f"{what} must be a plain number above zero such as 10{also}")

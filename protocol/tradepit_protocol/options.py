@@ -74,12 +74,13 @@ def read_style(fields: Fields) -> i64:
 
 
 def _read_term(fields: Fields, terms: Terms, instrument: Instrument) -> None:
+    rules = instrument.rules
     if fields.take_key(b"stop"):
-        terms.stop = _amount(fields, "stop", terms.stop, instrument.price_decimals)
+        terms.stop = _amount(fields, "stop", terms.stop, instrument.price_decimals, rules.tick)
     elif fields.take_key(b"trail"):
-        terms.trail = _amount(fields, "trail", terms.trail, instrument.price_decimals)
+        terms.trail = _amount(fields, "trail", terms.trail, instrument.price_decimals, rules.tick)
     elif fields.take_key(b"show"):
-        terms.show = _amount(fields, "show", terms.show, instrument.quantity_decimals)
+        terms.show = _amount(fields, "show", terms.show, instrument.quantity_decimals, rules.lot)
     elif fields.take_key(b"expire"):
         _read_expiry(fields.text().decode("latin-1"), terms)
     elif fields.take_key(b"stp"):
@@ -109,11 +110,11 @@ def _read_term(fields: Fields, terms: Terms, instrument: Instrument) -> None:
         )
 
 
-def _amount(fields: Fields, key: str, earlier: i64, decimals: i64) -> i64:
+def _amount(fields: Fields, key: str, earlier: i64, decimals: i64, step: i64) -> i64:
     if earlier != 0:
         raise clash(key, key)
     digits = fields.decimal()
-    return to_units(digits, fields.places, decimals, key)
+    return to_units(digits, fields.places, decimals, key, step)
 
 
 def _read_stp(value: str, terms: Terms) -> None:

@@ -147,12 +147,18 @@ def _read_rule(rules: Rules, key: str, value: str, instrument: Instrument) -> st
             setattr(rules, key, read_asset(value, key))
             return value.upper()
         case _:
-            rate = read_exact(value.removeprefix("-"), RATE_DECIMALS, key, "bad-option", True)
-            if rate > _MAX_FEE:
-                raise _bad(f"{key} is a fraction from -0.1 to 0.1; write 0.001 for 0.1%")
-            rate = -rate if value.startswith("-") else rate
+            rate = _read_fee(value, key)
             setattr(rules, key, rate)
             return quantity_text(rate, RATE_DECIMALS)
+
+
+def _read_fee(value: str, key: str) -> int:
+    size = value.removeprefix("-")
+    if size.replace(".", "", 1).isdigit():
+        rate = read_exact(size, RATE_DECIMALS, key, "bad-option", zero=True)
+        if rate <= _MAX_FEE:
+            return rate if size == value else -rate
+    raise _bad(f"{key} is a fraction from -0.1 to 0.1; write 0.001 for 0.1%")
 
 
 def _read_units(value: str, decimals: int, key: str) -> int:

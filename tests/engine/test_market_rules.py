@@ -23,6 +23,18 @@ def ruled(keys, price_decimals=0):
         ("buy 105 100", "bad-quantity: quantity must be a multiple of the lot 10; try 100 or 110"),
         ("buy 100 100 show=5", "bad-option: show must be a multiple of the lot 10; try 10"),
         ("stop buy 100 100.01", "bad-option: stop must be a multiple of the tick 0.05; try 100.0"),
+        (
+            "buy 100 99.975",
+            "bad-price: price must be a multiple of the tick 0.05; try 99.95 or 100",
+        ),
+        ("buy 10.5 100", "bad-quantity: quantity must be a multiple of the lot 10; try 10 or 20"),
+        ("buy 100 100 show=0.5", "bad-option: show must be a multiple of the lot 10; try 10"),
+        ("buy 100 100 stop=.001", "bad-option: stop must be a multiple of the tick 0.05; try 0.05"),
+        ("M,1,100,99.001", "bad-price: price must be a multiple of the tick 0.05; try 99.0 or"),
+        (
+            "M,1,100,MKT,trail=0.333",
+            "bad-option: trail must be a multiple of the tick 0.05; try 0.3",
+        ),
         ("buy 10 99", "risk-limit: min_value is 1000; at 99.0 try a quantity of 20"),
         ("buy 1000 99", "risk-limit: max_value is 50000; at 99.0 try a quantity of 500"),
         ("market sell 510", "risk-limit: max_value is 50000; at 100.0 try a quantity of 500"),
@@ -40,8 +52,15 @@ def ruled(keys, price_decimals=0):
 def test_a_reject_names_the_rule_and_the_nearest_value_that_would_do(line, reject):
     keys = "tick=0.05,lot=10,min_value=1000,max_value=50000,band_percent=2.52,reference=100"
     with closing(Pair(ruled(keys, 2))) as pair:
+        pair.do("send", "a", "stop buy 100 101")
         pair.do("send", "a", line)
         assert pair.real.rejected.startswith(reject)
+
+
+def test_a_band_with_no_tick_in_it_advises_no_price():
+    with closing(Pair(ruled("tick=5,band_percent=5,reference=1"))) as pair:
+        pair.do("send", "a", "buy 1 5")
+        assert pair.real.rejected.endswith("; no multiple of the tick is within it")
 
 
 def test_new_rules_spare_what_rests_and_an_amend_that_only_reduces():

@@ -8,11 +8,9 @@ from fractions import Fraction
 
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.instruments import DEFAULT_SYMBOL, Instrument
-from tradepit_protocol.numbers import RATE_DECIMALS, quantity_text
+from tradepit_protocol.numbers import RATE_DECIMALS, WHOLE_BAND, quantity_text
 from tradepit_tools.queries import Listing
 from tradepit_tools.replay.survey import UNNAMED, InstrumentNeeds
-
-_WHOLE_BAND = 100 * 10**RATE_DECIMALS
 
 
 def symbol_for_unnamed(needs: list[InstrumentNeeds], first_listed: str) -> str:
@@ -105,7 +103,7 @@ def _open_rules(need: InstrumentNeeds, listed: Instrument) -> list[str]:
         keys += [key for key in ("min_value", "max_value") if key in rules.given]
     prices = [_price(need.lowest_price, own), _price(need.highest_price, own)]
     prices += [_price(rules.reference, listed)] if rules.reference else []
-    spread = (max(prices) - min(prices)) * _WHOLE_BAND
+    spread = (max(prices) - min(prices)) * WHOLE_BAND
     if rules.band and (not need.complete or spread > min(prices) * rules.band):
         keys.append("band_percent")
     return keys

@@ -4,17 +4,13 @@
 Each reject names the rule, and the nearest value that would do.
 """
 
-from typing import Final
-
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import MARKET, Terms, has_trigger
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import Instrument, Rules
-from tradepit_protocol.numbers import UNITS_LIMIT, price_text, quantity_text
+from tradepit_protocol.numbers import UNITS_LIMIT, WHOLE_BAND, off_step, price_text, quantity_text
 from tradepit_server.engine.book import Side
-
-_WHOLE: Final = 100_000_000  # 100%, in the unit of `Rules.band`
 
 
 def check_rules(side: Side, rules: Rules, quantity: i64, price: i64, terms: Terms | None) -> None:
@@ -37,8 +33,7 @@ def check_rules(side: Side, rules: Rules, quantity: i64, price: i64, terms: Term
 def check_lot(instrument: Instrument, quantity: i64, what: str) -> None:
     lot = instrument.rules.lot
     if lot != 0 and quantity % lot != 0:
-        nearest = [quantity_text(n, instrument.quantity_decimals) for n in _around(quantity, lot)]
-        raise _off_step(what, "lot", instrument, nearest)
+        raise off_step(what, quantity, lot, instrument.quantity_decimals)
 
 
 def within_band(side: Side, price: i64) -> i64:
@@ -47,7 +42,7 @@ def within_band(side: Side, price: i64) -> i64:
     rules, reference = book.rules, book.reference()
     if rules is None or rules.band == 0 or reference == 0 or not book.continuous():
         return price
-    width = int(reference) * int(rules.band) // _WHOLE
+    width = int(reference) * int(rules.band) // WHOLE_BAND
     if side.buy:
         highest: i64 = min(int(reference) + width, UNITS_LIMIT - 1)
         return highest if price == MARKET else min(price, highest)
@@ -58,21 +53,7 @@ def within_band(side: Side, price: i64) -> i64:
 def _check_tick(instrument: Instrument, price: i64, what: str) -> None:
     tick = instrument.rules.tick
     if tick != 0 and price % tick != 0:
-        nearest = [price_text(n, instrument.price_decimals) for n in _around(price, tick)]
-        raise _off_step(what, "tick", instrument, nearest)
-
-
-def _around(amount: int, step: int) -> list[int]:
-    below = amount - amount % step
-    return [n for n in (below, below + step) if 0 < n < UNITS_LIMIT]
-
-
-def _off_step(what: str, key: str, instrument: Instrument, nearest: list[str]) -> Rejected:
-    return Rejected(
-        f"bad-{what}" if what in ("price", "quantity") else "bad-option",
-        f"{what} must be a multiple of the {key} {instrument.rules.given[key]}; "
-        f"try {' or '.join(nearest)}",
-    )
+        raise off_step(what, price, tick, instrument.price_decimals)
 
 
 def _check_value(side: Side, rules: Rules, quantity: i64, price: i64, spend: int) -> None:
@@ -103,9 +84,11 @@ def _outside_band(side: Side, rules: Rules, price: i64) -> Rejected:
     decimals, tick = side.book.instrument.price_decimals, max(rules.tick, i64(1))
     edge = within_band(side, price)
     nearest = edge - edge % tick if side.buy else edge + -edge % tick
+    advice = f"try {price_text(nearest, decimals)} or {'lower' if side.buy else 'higher'}"
+    if not 0 < nearest < UNITS_LIMIT:
+        advice = "no multiple of the tick is within it"
     return Rejected(
         "price-band",
         f"band_percent is {rules.given['band_percent']} from the reference "
-        f"{price_text(side.book.reference(), decimals)}; "
-        f"try {price_text(nearest, decimals)} or {'lower' if side.buy else 'higher'}",
+        f"{price_text(side.book.reference(), decimals)}; {advice}",
     )
