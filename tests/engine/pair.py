@@ -100,6 +100,7 @@ def check_money(real, reference, history):
             free = real.engine.funds.free(owner.wallet, asset)
             balance = owner.wallet.balances.get(asset.name)
             assert free >= 0 or (settled and balance.held == 0), history
+            assert balance is None or balance.spare <= max(free, 0), history
 
 
 def could_fill(orders):

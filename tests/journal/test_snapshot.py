@@ -65,7 +65,15 @@ def is_idle(value):
 
 NAMED_BY = {Order: "id", Owner: "id", Side: "buy", Book: "seq", Level: "visible"}
 REBUILT = {"next_by_id", "next_by_ref", "ladder", "opposite", "stops", "watched"}
-REBUILT |= {"stop_entry", "expiry_entry", "opening", "first_phase"}
+REBUILT |= {
+    "stop_entry",
+    "expiry_entry",
+    "opening",
+    "spare",
+    "buy_holds",
+    "sell_holds",
+    "first_phase",
+}
 REBUILT |= {
     "logins",
     "outboxes",

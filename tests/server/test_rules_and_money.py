@@ -8,7 +8,7 @@ import pytest
 
 from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.floor import exchange_on
-from tests.server.helpers import account, brief, tell
+from tests.server.helpers import account, brief, log_in, tell
 from tradepit_protocol.errors import Failure
 from tradepit_server.config import read_config
 from tradepit_server.exchange.configure import apply_config
@@ -249,6 +249,20 @@ async def test_a_start_that_comes_later_is_given_before_an_older_order_counts_on
     ) as running:
         await running.connect().ask(*["LOGIN,ann"] * line.startswith("M"), line)
         assert running.exchange.accounts["ann"].wallet.started
+
+
+@pytest.mark.parametrize("own", [False, True])
+def test_a_reload_that_lowers_a_credit_stops_the_very_next_hold(rig, own):
+    def text(credit):
+        table = f"{{ USD = {credit} }}"
+        ann = account("ann", credit=table) if own else account("ann")
+        return config("" if own else f"credit = {table}", quote='"USD"') + ann
+
+    exchange = rig(text(500))
+    ann = log_in(exchange, "ann")
+    assert tell(ann, "buy 1 1") == "A,,1"
+    apply_config(exchange.gateway.exchange, read_config(text(1)), takeover=False)
+    assert tell(ann, "buy 1 1") == "insufficient-funds"
 
 
 def test_a_takeover_applies_no_rules_or_funds(rig):

@@ -55,6 +55,7 @@ def allowance_of(order: Order, funds: Funds) -> Allowance | None:
     if funding is not None:
         funds.grant(order.owner.wallet, funds.start)  # a stop may be older than the start
         free = max(0, funds.free(order.owner.wallet, funding.quote))
+        order.owner.wallet.balance(funding.quote).spare = 0.0
         affordable = free // funding.taker_pays_per_value
     wanted = spend // instrument.value_unit if spend != 0 else _ANY
     return Allowance(wanted, affordable, max(instrument.rules.lot, i64(1)))

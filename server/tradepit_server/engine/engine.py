@@ -19,7 +19,14 @@ from tradepit_server.engine.checks import (
     check_partner,
     check_stop_amend,
 )
-from tradepit_server.engine.funds import Funds, further_hold, further_hold_of, held_asset, hold
+from tradepit_server.engine.funds import (
+    Funds,
+    further_hold,
+    further_hold_of,
+    has_spare,
+    held_asset,
+    hold,
+)
 from tradepit_server.engine.listener import Listener
 from tradepit_server.engine.market_rules import check_lot, check_rules
 from tradepit_server.engine.matcher import Matcher
@@ -247,7 +254,9 @@ class Engine:
         if terms is not None or command.style == OPG:
             extras = self._extras(owner, terms or Terms(), command)
         partner = None if extras is None else extras.partner
-        if book.funding is not None:
+        if book.funding is not None and not has_spare(
+            owner.position(command.instrument), side, book.funding, command.quantity, command.price
+        ):
             needed = hold(side, book.funding, command.quantity, command.price)
             more = further_hold(side, book.funding, 0, needed, partner)
             self.funds.draw_on(owner.wallet, held_asset(side, book.funding), more)
@@ -270,7 +279,7 @@ class Engine:
             check_lot(side.book.instrument, quantity, "quantity")
             return
         check_rules(side, rules, quantity, price, trigger)
-        if funding is not None:
+        if funding is not None and not has_spare(order.position, side, funding, quantity, price):
             more = further_hold_of(order, funding, quantity, price)
             self.funds.draw_on(order.owner.wallet, held_asset(side, funding), more)
 

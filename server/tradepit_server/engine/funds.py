@@ -16,19 +16,49 @@ from tradepit_protocol.errors import Rejected
 from tradepit_protocol.numbers import money_text
 from tradepit_server.engine.book import Side
 from tradepit_server.engine.order import Order
-from tradepit_server.engine.owner import Owner
-from tradepit_server.engine.wallet import Asset, Funding, Wallet
+from tradepit_server.engine.owner import Owner, Position
+from tradepit_server.engine.wallet import Asset, Funding, HoldCounter, Wallet
+
+# So much of what is free counts as spare. The rest covers the error of over 10^12 subtractions.
+_SPARE_SHARE: Final = 0.999
 
 
 def held_asset(side: Side, funding: Funding) -> Asset:
     return funding.quote if side.buy else funding.base
 
 
-def hold(side: Side, funding: Funding, quantity: i64, price: i64) -> int:
-    """What such an order holds on its own."""
+def hold_units(side: Side, quantity: i64, price: i64) -> int:
+    """What such an order holds on its own, as a `HoldCounter` counts it."""
     if not side.buy:
-        return int(quantity) * funding.per_quantity
-    return int(quantity) * int(price) * funding.hold_per_value if price > MARKET else 0
+        return int(quantity)
+    return int(quantity) * int(price) if price > MARKET else 0
+
+
+def hold(side: Side, funding: Funding, quantity: i64, price: i64) -> int:
+    """The same as money."""
+    return hold_units(side, quantity, price) * _per_unit(side, funding)
+
+
+def counter_of(position: Position, side: Side, funding: Funding) -> HoldCounter:
+    counter = position.buy_holds if side.buy else position.sell_holds
+    if counter is not None and counter.funding is funding:
+        return counter
+    balance = position.owner.wallet.balance(held_asset(side, funding))
+    counter = HoldCounter(balance, funding, _per_unit(side, funding))
+    if side.buy:
+        position.buy_holds = counter
+    else:
+        position.sell_holds = counter
+    return counter
+
+
+def has_spare(position: Position, side: Side, funding: Funding, quantity: i64, price: i64) -> bool:
+    """Whether such an order can certainly be held. If so, its hold is no longer spare."""
+    return counter_of(position, side, funding).take_spare(hold_units(side, quantity, price))
+
+
+def _per_unit(side: Side, funding: Funding) -> int:
+    return funding.hold_per_value if side.buy else funding.per_quantity
 
 
 def hold_of(order: Order | None, asset: Asset) -> int:
@@ -49,7 +79,7 @@ def further_hold(
     Only one half of an oco pair can fill, so the pair holds the larger amount once.
     """
     if partner is None:
-        return after - before if before != 0 else after
+        return after - before
     other = hold_of(partner, held_asset(side, funding))
     return max(after, other) - max(before, other)
 
@@ -58,8 +88,18 @@ def further_hold_of(order: Order, funding: Funding, quantity: i64, price: i64) -
     """The same, for an order that takes this quantity and price."""
     side = order.side
     before = hold(side, funding, order.quantity, order.price) if order.registered else 0
-    after = hold(side, funding, quantity, price) if quantity != 0 else 0
+    after = hold(side, funding, quantity, price)
     return further_hold(side, funding, before, after, order.partner())
+
+
+def adjust_hold(order: Order, funding: Funding, quantity: i64, price: i64) -> None:
+    """The order is about to be open with this quantity and price."""
+    counter = counter_of(order.position, order.side, funding)
+    if order.extras is not None and order.extras.partner is not None:
+        counter.balance.hold(further_hold_of(order, funding, quantity, price))
+        return
+    before = hold_units(order.side, order.quantity, order.price) if order.registered else 0
+    counter.add(hold_units(order.side, quantity, price) - before)
 
 
 @final
@@ -104,14 +144,15 @@ class Funds:
 
         A command that holds no more than before passes even after a credit has been lowered.
         """
-        if amount > self.unheld(wallet, asset) and amount > max(0, self.free(wallet, asset)):
-            free = money_text(self.free(wallet, asset))
+        free = self.free(wallet, asset)
+        if amount > max(0, free):
             raise Rejected(
                 "insufficient-funds",
-                f"this needs {money_text(amount)} {asset.name} and {free} is free; "
+                f"this needs {money_text(amount)} {asset.name} and {money_text(free)} is free; "
                 "send less or cancel an order",
             )
         self.grant(wallet, self.start)
+        wallet.balance(asset).spare = float(max(0, free - max(0, amount))) * _SPARE_SHARE
 
     def grant(self, wallet: Wallet, start: dict[str, int]) -> None:
         """An empty start does not count, so funds can be added to a market that had none."""

@@ -46,6 +46,17 @@ def change_rules(engine: Engine, book: Book, new: Rules) -> None:
         engine.matcher.finish(book)
 
 
+def set_terms(engine: Engine, start: dict[str, int], credit: dict[str, int]) -> None:
+    engine.funds.start, engine.funds.credit = start, credit
+    for owner in _owners(engine):
+        owner.wallet.forget_spare()
+
+
+def set_credit(owner: Owner, credit: dict[str, int] | None) -> None:
+    owner.wallet.credit = credit
+    owner.wallet.forget_spare()
+
+
 def check_transfer(engine: Engine, owner: Owner, asset: Asset, amount: int, number: int) -> None:
     """A withdrawal has a negative amount."""
     wallet = owner.wallet

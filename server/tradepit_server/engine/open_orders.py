@@ -8,12 +8,11 @@ from typing import Final, cast, final
 from mypy_extensions import i64
 
 from tradepit_protocol.commands import NO_REF, OPG
-from tradepit_server.engine.funds import further_hold_of, held_asset, hold_of
+from tradepit_server.engine.funds import adjust_hold, held_asset, hold_of
 from tradepit_server.engine.heap import EMPTY, Heap, HeapEntry
 from tradepit_server.engine.order import Extras, Order
 from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.table import OrderTable
-from tradepit_server.engine.wallet import Funding
 
 NEVER: Final = EMPTY
 
@@ -33,7 +32,7 @@ class OpenOrders:
 
     def add(self, order: Order) -> None:
         if order.side.book.funding is not None:
-            _hold(order, order.side.book.funding, order.quantity, order.price)
+            adjust_hold(order, order.side.book.funding, order.quantity, order.price)
         order.registered = True
         self.ids.add(order)
         if order.ref != NO_REF:
@@ -53,7 +52,7 @@ class OpenOrders:
         """Set an order's open quantity. At 0 the order has ended, and is forgotten."""
         if order.registered:
             if order.side.book.funding is not None:
-                _hold(order, order.side.book.funding, quantity, order.price)
+                adjust_hold(order, order.side.book.funding, quantity, order.price)
             _count(order, quantity - order.quantity)
             if order.extras is not None:
                 self._count_extras(order, order.extras, quantity)
@@ -64,7 +63,7 @@ class OpenOrders:
     def reprice(self, order: Order, price: i64) -> None:
         """The order must not be in a level."""
         if order.side.book.funding is not None and order.registered and price != order.price:
-            _hold(order, order.side.book.funding, order.quantity, price)
+            adjust_hold(order, order.side.book.funding, order.quantity, price)
         order.price = price
 
     def unlink(self, order: Order) -> None:
@@ -76,7 +75,7 @@ class OpenOrders:
             asset = held_asset(order.side, funding)
             shared = min(hold_of(order, asset), hold_of(partner, asset))
             if shared != 0:
-                order.owner.wallet.balance(asset).held += shared
+                order.owner.wallet.balance(asset).hold(shared)
         order.set_overlap(partner, 0)
         partner.link(None)
         order.link(None)
@@ -137,12 +136,6 @@ def later_slices(quantity: i64, show: i64, hidden: i64 = 0) -> i64:
     if hidden == 0:
         hidden = max(0, quantity - show)
     return (hidden + show - 1) // show
-
-
-def _hold(order: Order, funding: Funding, quantity: i64, price: i64) -> None:
-    """The order is about to be open with this quantity and price."""
-    balance = order.owner.wallet.balance(held_asset(order.side, funding))
-    balance.held += further_hold_of(order, funding, quantity, price)
 
 
 def _count(order: Order, quantity: i64) -> None:

@@ -9,7 +9,7 @@ from mypy_extensions import i64
 
 from tradepit_protocol.commands import NO_REF
 from tradepit_server.engine.order import Order, id_of
-from tradepit_server.engine.wallet import Wallet
+from tradepit_server.engine.wallet import HoldCounter, Wallet
 
 _RECENT: Final = 16  # a power of two
 
@@ -28,6 +28,8 @@ class Position:
         self.selling: i64 = 0
         self.buying_twice: i64 = 0  # of that, the smaller half of each oco pair on one side
         self.selling_twice: i64 = 0
+        self.buy_holds: HoldCounter | None = None  # in a funded instrument
+        self.sell_holds: HoldCounter | None = None
         self.oldest: Order | None = None  # the ends of the list of its open orders
         self.newest: Order | None = None
 

@@ -1,5 +1,13 @@
 # Compiled by mypyc.
-"""Assets, and what an owner has of each. Every amount is money: an unbounded count of 10^-30."""
+"""Assets, and what an owner has of each. Every amount is money: an unbounded count of 10^-30.
+
+Arithmetic on such numbers costs more than the rest of an order does, and most orders are cancelled
+far from their owner's limit. Two shortcuts spare them that, and neither changes any result. A hold
+is counted in the book's own units, and becomes money only when `Balance.held` is asked for. And an
+order that needs less than `Balance.spare` skips the exact check.
+"""
+
+from __future__ import annotations
 
 from typing import Final, final
 
@@ -7,6 +15,8 @@ from mypy_extensions import i64
 
 from tradepit_protocol.instruments import Instrument
 from tradepit_protocol.numbers import RATE_DECIMALS
+
+_MOST_COUNTERS: Final = 64  # so that those of forgotten positions do not pile up
 
 
 @final
@@ -24,7 +34,63 @@ class Balance:
     def __init__(self, asset: Asset) -> None:
         self.asset: Final = asset
         self.total: int = 0
-        self.held: int = 0  # by open orders
+        # Certainly no more than is free. Whatever takes funds lowers it, or sets it to 0.
+        self.spare = 0.0
+        self._held: int = 0  # but for what these counters have yet to add
+        self._counters: Final[list[HoldCounter]] = []
+
+    @property
+    def held(self) -> int:
+        """By open orders."""
+        self._collect()
+        return self._held
+
+    def hold(self, amount: int) -> None:
+        self._held += amount
+
+    def watch(self, counter: HoldCounter) -> None:
+        if len(self._counters) == _MOST_COUNTERS:
+            self._collect()
+        self._counters.append(counter)
+
+    def _collect(self) -> None:
+        while len(self._counters) > 0:
+            self._held += self._counters.pop().take()
+
+
+@final
+class HoldCounter:
+    """Counts what one owner's orders on one side of a book hold, in the book's own small units.
+
+    Those are quantity for a sell, and quantity times price for a buy.
+    """
+
+    def __init__(self, balance: Balance, funding: Funding, per_unit: int) -> None:
+        self.balance: Final = balance
+        self.funding: Final = funding
+        self._per_unit: Final = per_unit
+        self._roughly_per_unit: Final = float(per_unit)
+        self._units: int = 0
+        self._watched = False
+
+    def add(self, units: int) -> None:
+        if not self._watched:
+            self.balance.watch(self)
+            self._watched = True
+        self._units += units
+
+    def take(self) -> int:
+        """As money, what has been added since the last time."""
+        units, self._units, self._watched = self._units, 0, False
+        return units * self._per_unit
+
+    def take_spare(self, units: int) -> bool:
+        """True if so much is certainly free. Otherwise only the exact check can tell."""
+        amount = float(units) * self._roughly_per_unit
+        if amount >= self.balance.spare:
+            return False
+        self.balance.spare -= amount
+        return True
 
 
 @final
@@ -43,8 +109,14 @@ class Wallet:
 
     def issue(self, asset: Asset, amount: int) -> None:
         """The house pays this in, or takes it out if it is negative."""
-        self.balance(asset).total += amount
+        balance = self.balance(asset)
+        balance.total += amount
+        balance.spare = 0.0
         asset.issued += amount
+
+    def forget_spare(self) -> None:
+        for balance in self.balances.values():
+            balance.spare = 0.0
 
     def hand_back(self) -> None:
         for balance in self.balances.values():

@@ -257,7 +257,7 @@ def amend_stop(
 @recorded(24, "FUNDS,start={},credit={}", AMOUNTS, AMOUNTS)
 def set_funds(exchange: Exchange, start: dict[str, int], credit: dict[str, int]) -> None:
     """Here the start is that of an open exchange. A configured account's is a `grant`."""
-    exchange.engine.funds.start, exchange.engine.funds.credit = start, credit
+    house.set_terms(exchange.engine, start, credit)
 
 
 @recorded(25, "GRANT,{}", AMOUNTS, has_sender=True)
@@ -269,7 +269,7 @@ def grant(exchange: Exchange, account: Account, start: dict[str, int]) -> None:
 
 @recorded(26, "CREDIT,own={},{}", NUMBER, AMOUNTS, has_sender=True)
 def set_credit(exchange: Exchange, account: Account, own: int, credit: dict[str, int]) -> None:
-    account.wallet.credit = credit if own else None
+    house.set_credit(account, credit if own else None)
 
 
 @recorded(27, "DEPOSIT,{},{}{}", TEXT, MONEY, TRANSFER_NUMBER, has_sender=True)

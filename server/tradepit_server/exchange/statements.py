@@ -22,9 +22,8 @@ def push(account: Account, assets: list[Asset], settled: Instrument | None = Non
     outboxes = [outbox for outbox in account.outboxes if outbox.detailed]
     if not outboxes:
         return
-    balances = account.wallet.balances
-    names = sorted(asset.name for asset in assets if asset.name in balances)
-    lines = [balance_line(name, balances[name].total, balances[name].held) for name in names]
+    balances = {asset.name: account.wallet.balance(asset) for asset in assets}
+    lines = [balance_line(name, b.total, b.held) for name, b in sorted(balances.items())]
     if settled and (position := account.positions.get(settled.index)) and position.traded:
         lines.append(position_line(settled, position))
     for outbox in outboxes:
