@@ -3,7 +3,7 @@
 from contextlib import closing
 
 from tests.engine.pair import Pair, play
-from tests.processes import shared
+from tests.processes import ROOT
 from tests.reference import Listing
 
 
@@ -141,9 +141,9 @@ def test_an_amend_names_the_open_quantity_and_can_insist_on_the_old_one():
     """)
 
 
-def shared_cases():
+def known_cases():
     """Each case as a list of (owner, line sent, what each owner then receives)."""
-    for case in shared("cases.txt").read_text().split("\n== ")[1:]:
+    for case in (ROOT / "tests" / "cases.txt").read_text().split("\n== ")[1:]:
         steps = []
         for line in case.splitlines():
             if line[1:2] == ">":
@@ -155,8 +155,8 @@ def shared_cases():
         yield steps
 
 
-def test_the_shared_transcripts():
-    cases = list(shared_cases())
+def test_the_known_transcripts():
+    cases = list(known_cases())
     assert cases
     for steps in cases:
         with closing(Pair([Listing()])) as pair:

@@ -26,9 +26,7 @@ def test_input_txt_through_nc_gives_output_txt_to_the_sender_and_to_a_subscriber
 
 
 def cases():
-    path = ROOT.parent / "shared" / "cases.txt"
-    if not path.exists():
-        return [pytest.param("", marks=pytest.mark.skip("../shared/cases.txt is not here"))]
+    path = ROOT / "tests" / "cases.txt"
     found = re.findall(r"^== (\S+).*\n((?:.+\n?)+)", path.read_text(), re.MULTILINE)
     return [pytest.param(body, id=name) for name, body in found]
 
