@@ -4,7 +4,7 @@ import os
 
 from tradepit_protocol import parser
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 COMPILED = not parser.__file__.endswith(".py")
 
 
