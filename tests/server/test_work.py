@@ -5,7 +5,7 @@ import random
 import pytest
 
 from tests.server.helpers import log_in
-from tradepit_server.engine.budget import VISIT
+from tradepit_server.engine.budget import LINE, VISIT
 from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.replay import replay
 from tradepit_server.marketdata.backlogs import Backlogs
@@ -220,3 +220,10 @@ def test_many_connections_of_an_account_each_get_their_own_form(rig):
         alone.ask(*lines)
         wanted = alone.ask("buy 2 9", "sell 1 9", "cancel 1")
         assert [peer.received for peer in peers[place :: len(forms)]] == [wanted] * 3
+
+
+def test_a_guest_pays_for_a_start_of_many_assets(rig):
+    listed = "".join(f'[[instrument]]\nsymbol = "I{n}"\nquote = "USD"\n' for n in range(100))
+    exchange = rig(listed + "[funds.start]\n" + "".join(f"I{n} = 5\n" for n in range(100)))
+    peer = exchange.connect()
+    assert work_of(exchange, peer, "sell 1 9") >= 100 * LINE > work_of(exchange, peer, "sell 1 9")

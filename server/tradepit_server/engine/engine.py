@@ -58,7 +58,7 @@ class Engine:
         self.budget: Final = budget
         open_orders = OpenOrders(salt)
         self.open_orders: Final = open_orders
-        funds = Funds()
+        funds = Funds(budget)
         self.funds: Final = funds
         self.matcher: Final = Matcher(open_orders, funds, listener, budget)
 

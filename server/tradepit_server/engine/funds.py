@@ -15,6 +15,7 @@ from tradepit_protocol.commands import MARKET
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.numbers import money_text
 from tradepit_server.engine.book import Side
+from tradepit_server.engine.budget import LINE, WorkBudget
 from tradepit_server.engine.order import Order
 from tradepit_server.engine.owner import Owner, Position
 from tradepit_server.engine.wallet import Asset, Funding, HoldCounter, Wallet
@@ -106,7 +107,8 @@ def adjust_hold(order: Order, funding: Funding, quantity: i64, price: i64) -> No
 class Funds:
     """The assets, and the terms that all owners share."""
 
-    def __init__(self) -> None:
+    def __init__(self, budget: WorkBudget) -> None:
+        self._budget: Final = budget
         self.assets: Final[dict[str, Asset]] = {}
         self.start: dict[str, int] = {}  # given with an owner's first command that needs it
         self.credit: dict[str, int] = {}
@@ -158,6 +160,7 @@ class Funds:
         """An empty start does not count, so funds can be added to a market that had none."""
         if not wallet.started and len(start) > 0:
             wallet.started = True
+            self._budget.spent += 2 * LINE * len(start)  # a guest will also hand it back
             for name, amount in start.items():
                 wallet.issue(self.asset(name), amount)
 
