@@ -249,6 +249,8 @@ class Driver:
             price = read_exact(rest[0], book.instrument.price_decimals, "price", "bad-price", True)
             house.check_settlement(self.engine, book, price)
             self._answer("OK")
+            for owner in house.starts_due(self.engine, book, map(self.owner, self.accounts)):
+                self.engine.funds.grant(owner.wallet, self.engine.funds.start)
             house.settle(self.engine, book, price)
         elif word in ("DEPOSIT", "WITHDRAW"):
             self._transfer(1 if word == "DEPOSIT" else -1, self.owner(symbol), *rest)

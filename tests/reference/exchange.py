@@ -427,6 +427,8 @@ class Reference:
         others = [other for other in self.books.values() if other is not book]
         require(not base or all(base not in other.assets() for other in others), "not-allowed")
         self._answer(sender)
+        for account in self.accounts if base in self.bank.start else ():
+            self.bank.grant(account)
         book.phase = "halted"
         market.changed.add(symbol)
         for order in self._unlinked([o for o in market.orders if o.book is book]):

@@ -182,6 +182,29 @@ def test_a_bad_amount_asset_or_account_changes_nothing(rig, line, code):
     assert tell(peer, line, "HOUSE") == f"{code} | HOUSE,BTC,0,0 | HOUSE,USD,0,0 | OK"
 
 
+def test_a_settlement_reaches_an_account_that_has_only_seen_its_start(rig):
+    exchange = rig(funded())
+    idle, admin = exchange.connect(), exchange.connect()
+    idle.ask("LOGIN,ann")
+    assert tell(admin, "SETTLE,BTC,3", "HOUSE") == "OK | HOUSE,BTC,0,0 | HOUSE,USD,1030,0 | OK"
+    assert tell(idle, "BALANCES") == "BALANCE,USD,1030,0 | OK"
+
+
+@pytest.mark.parametrize("first", ["PING", "buy 1 1"], ids=["a due start", "a holding"])
+def test_a_settlement_that_would_have_to_round_is_refused(rig, first):
+    peer = rig(config(f'start = {{ USD = 1, BTC = "0.{"0" * 28}1" }}', quote='"USD"')).connect()
+    peer.ask("LOGIN,ann", first)
+    before = peer.ask("BALANCES", "ORDERS", "HOUSE", "SYMBOLS")
+    assert tell(peer, "SETTLE,BTC,0.01") == "bad-price"
+    assert peer.ask("BALANCES", "ORDERS", "HOUSE", "SYMBOLS") == before
+    assert peer.ask("SETTLE,BTC,0.1")[0] == "OK"
+
+
+def test_set_cannot_add_assets_without_end(rig):
+    peer = rig(funded() + "[limits]\nmax_instruments = 1").connect()
+    assert tell(peer, "SET,BTC,quote=EUR", "SET,BTC,quote=BTC,base=USD") == "too-large | OK"
+
+
 def test_a_guest_that_has_left_hands_its_funds_back_with_its_last_order(rig):
     exchange = rig(funded())
     guest, admin = exchange.connect(), exchange.connect()

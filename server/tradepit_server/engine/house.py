@@ -4,6 +4,9 @@ Each `check_` function raises Rejected and changes nothing, so that a command ca
 the reports that it causes.
 """
 
+from collections.abc import Iterable
+from typing import TypeVar
+
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.instruments import HALTED, Rules
 from tradepit_protocol.numbers import MONEY_DECIMALS, money_text
@@ -12,12 +15,14 @@ from tradepit_server.engine.auction import indicative_price
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.budget import LINE, VISIT
 from tradepit_server.engine.engine import Engine
-from tradepit_server.engine.funds import hold_of
+from tradepit_server.engine.funds import held_asset, hold_of
 from tradepit_server.engine.order import Order, id_of
 from tradepit_server.engine.owner import Owner
 from tradepit_server.engine.wallet import Asset, Funding
 
 UNNUMBERED = -1  # a transfer without n=
+
+_Owner = TypeVar("_Owner", bound=Owner)
 
 
 def check_new_rules(engine: Engine, book: Book, new: Rules) -> None:
@@ -95,12 +100,20 @@ def check_settlement(engine: Engine, book: Book, price: int) -> None:
                 f"{other.instrument.symbol} trades {base.name} too, so that cannot be settled here",
             )
     one = 10**book.instrument.price_decimals
-    if any(_total(owner, base) * price % one for owner in _owners(engine)):
+    holdings = [engine.funds.start.get(base.name, 0), *(_total(o, base) for o in _owners(engine))]
+    if any(holding * price % one for holding in holdings):
         raise Rejected(
             "bad-price",
             f"a holding of {base.name} at that price has more than {MONEY_DECIMALS} decimals, "
             "and nothing is rounded; give a price with fewer",
         )
+
+
+def starts_due(engine: Engine, book: Book, accounts: Iterable[_Owner]) -> list[_Owner]:
+    """The accounts that need their start before a settlement, since they see its base as theirs."""
+    if book.funding is None or book.funding.base.name not in engine.funds.start:
+        return []
+    return [account for account in accounts if not account.wallet.started]
 
 
 def settle(engine: Engine, book: Book, price: int) -> list[Owner]:
@@ -153,7 +166,7 @@ def _holds(owner: Owner) -> dict[str, int]:
     held: dict[str, int] = {}
     for order in owner.unsorted_orders():
         if funding := order.side.book.funding:
-            asset = funding.quote if order.side.buy else funding.base
+            asset = held_asset(order.side, funding)
             partner = order.partner()
             shared = hold_of(partner, asset) if partner and partner.id < order.id else 0
             held[asset.name] = held.get(asset.name, 0) + max(0, hold_of(order, asset) - shared)

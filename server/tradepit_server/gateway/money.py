@@ -12,7 +12,7 @@ from tradepit_protocol.numbers import (
     read_money,
 )
 from tradepit_server.engine import house
-from tradepit_server.engine.budget import LINE
+from tradepit_server.engine.budget import LINE, VISIT
 from tradepit_server.engine.wallet import Asset
 from tradepit_server.exchange import records
 from tradepit_server.exchange.exchange import Exchange
@@ -65,8 +65,12 @@ class Money:
             raise Rejected(
                 "too-large", f"price must be below {quantity_text(UNITS_LIMIT, decimals)}"
             )
-        house.check_settlement(self._engine, self._engine.books[instrument.index], price)
+        book = self._engine.books[instrument.index]
+        house.check_settlement(self._engine, book, price)
         session.reply(["OK"])
+        self._exchange.budget.spent += VISIT * len(self._exchange.accounts)
+        for account in house.starts_due(self._engine, book, self._exchange.accounts.values()):
+            records.grant(self._exchange, account, self._engine.funds.start)
         records.settle(self._exchange, instrument.index, price * 10 ** (MONEY_DECIMALS - decimals))
 
     def _asset(self, word: str) -> Asset:
