@@ -167,3 +167,64 @@ def test_a_settlement_may_take_a_short_seller_past_its_credit():
         credit={"BTC": 12},
         USD=1000,
     )
+
+
+def test_an_auction_pays_each_side_its_own_fee_and_releases_what_the_price_spares():
+    funded(
+        """
+        a: AUCTION,BTC/USD     => OK
+        a: buy 4 110 HIDDEN    => A,,1
+        b: market sell 7 OPG   => A,,2
+        c: buy 2 110 show=1    => A,,3
+        c: buy 5 100 OPG       => A,,4
+        b: market sell 4 OPG   => R,insufficient-funds
+        c: buy 1 BEST          => R,bad-option
+        a: OPEN,BTC/USD        => OK | T,1,S,2,3,1,100.0 | T,2,S,2,3,1,100.0 | \
+T,3,B,1,2,4,100.0 | T,4,S,2,4,1,100.0 | D,4,4,unfilled
+        a: BALANCES            => BALANCE,BTC,14,0 | BALANCE,USD,604,0 | OK
+        b: BALANCES            => BALANCE,BTC,3,0 | BALANCE,USD,1695,0 | OK
+        c: BALANCES            => BALANCE,BTC,13,0 | BALANCE,USD,694,0 | OK
+        """,
+        ",maker_fee=-0.01,taker_fee=0.02",
+    )
+
+
+def test_a_pair_across_books_shares_its_hold_until_stp_or_expiry_ends_it():
+    funded("""
+        a: buy 9 100 show=2                 => A,,1
+        a: buy ETH 8 100 oco=1              => A,,2
+        a: M,2,11,100                       => R,insufficient-funds
+        a: M,1,3,100                        => U,1,3,100.0
+        a: BALANCES                         => BALANCE,BTC,10,0 | BALANCE,USD,1000,800 | OK
+        a: sell 6 100 stp=resting expire=1s => A,,3 | D,1,3,self-trade | D,2,8,oco
+        a: sell 9 MKT stop=90 oco=3         => A,,4
+        a: BALANCES                         => BALANCE,BTC,10,9 | BALANCE,USD,1000,0 | OK
+        clock: 1                            => D,3,6,expired | D,4,9,oco
+        a: BALANCES                         => BALANCE,BTC,10,0 | BALANCE,USD,1000,0 | OK
+    """)
+
+
+def test_a_stop_that_is_moved_holds_as_its_new_order_does():
+    funded("""
+        a: buy 9 110 stop=105 => A,,1
+        a: M,1,9,MKT,stop=105 => U,1,9,0,stop=105.0
+        a: buy ETH 5 100      => A,,2
+        a: M,1,9,110,stop=105 => R,insufficient-funds
+        a: M,1,4,110,stop=106 => U,1,4,110.0,stop=106.0
+        a: BALANCES           => BALANCE,BTC,10,0 | BALANCE,USD,1000,940 | OK
+    """)
+
+
+def test_fees_wait_for_the_orders_to_end_and_assets_for_the_positions_too():
+    funded("""
+        a: buy 2 100                  => A,,1
+        a: SET,BTC/USD,taker_fee=0.01 => R,not-allowed
+        b: sell 2 100                 => A,,2 | T,1,B,1,2,2,100.0
+        a: SET,BTC/USD,taker_fee=0.01 => OK
+        a: SET,BTC/USD,quote=EUR      => R,not-allowed
+        a: SET,ETH,quote=BTC          => OK
+        a: SETTLE,BTC/USD,100         => R,not-allowed
+        a: SET,ETH,quote=none         => OK
+        a: SETTLE,BTC/USD,100         => OK
+        a: SET,BTC/USD,quote=EUR      => OK
+    """)
