@@ -23,7 +23,8 @@ OrderOrId = Accepted | OpenOrder | SupportsIndex
 _CODES = {"price": "bad-price", "quantity": "bad-quantity", "amount": "bad-quantity"}
 _MAX_DIGITS = 60
 _INT_LIMIT = 10**_MAX_DIGITS
-_is_plain = re.compile(rf"[0-9]{{1,{_MAX_DIGITS}}}(?:\.[0-9]{{1,{_MAX_DIGITS}}})?").fullmatch
+_PLAIN_NUMBER = re.compile(rf"[0-9]{{1,{_MAX_DIGITS}}}(?:\.[0-9]{{1,{_MAX_DIGITS}}})?")
+_is_plain = lru_cache(maxsize=1024)(_PLAIN_NUMBER.fullmatch)  # Orders repeat a few prices.
 
 
 class Options(TypedDict, total=False):
@@ -44,7 +45,7 @@ class Options(TypedDict, total=False):
 def amount(value: object, what: str, signed: bool = False) -> str:
     """`what` is the argument's name. A price may also be MKT or BEST."""
     if type(value) is int and 0 <= value < _INT_LIMIT:
-        return str(value)
+        return f"{value}"
     if type(value) is str:
         text = value
     elif isinstance(value, Decimal):

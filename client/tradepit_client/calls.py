@@ -46,8 +46,8 @@ class Call:
 
     def give_ref(self, ref: int) -> None:
         """An order gets its ref only as it is sent, because refs must rise in that order."""
-        text = str(ref)
-        self.line, self.proof = "O," + text + self.line, ("A", text)
+        text = f"{ref}"
+        self.line, self.proof = f"O,{text}{self.line}", ("A", text)
 
 
 class TypedCall(Call, Generic[Result]):

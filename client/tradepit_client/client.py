@@ -213,7 +213,7 @@ class Client:
                 raise
 
     async def _ask_all(self, collected: list[Call], return_exceptions: bool) -> list[Any]:
-        answers = [self._session.submit(call) for call in collected]
+        answers = list(map(self._session.submit, collected))
         results: list[Any] = []
         failed = False
         try:

@@ -47,11 +47,13 @@ class ClientConnection(asyncio.Protocol):
         self.history = ""
         self._loop = asyncio.get_running_loop()
         self.ended: asyncio.Future[str] = self._loop.create_future()  # Its result says why.
+        self._has_ended = False  # This is quicker to test for each line.
 
         self._sent: deque[Call] = deque()
         self._lines_answered = 0
         self._items: Answer = []  # These are the lines so far of an answer that has several.
-        self._answering = False  # The marker of the oldest call's answer has come.
+        # The oldest call's marker has come, so a line belongs to its answer and was not pushed.
+        self.answering = False
         self._asked: Call | None = None
         self._on_line: Callable[[list[str]], None] | None = None
         self._on_answer: Callable[[Call, Answer], None] = _resolve
@@ -114,16 +116,12 @@ class ClientConnection(asyncio.Protocol):
         if self.ended.done():
             return
         self.ended.set_result(f"{self.address} {what_the_server_did}")
+        self._has_ended = True
         self._transport.abort()
         if self._next_beat is not None:
             self._next_beat.cancel()
         if self._asked is not None and not self._asked.answer.done():
             self._asked.answer.set_exception(Unreachable(self.ended.result()))
-
-    @property
-    def answering(self) -> bool:
-        """Within `on_line`, whether the line belongs to an answer and was not pushed."""
-        return self._answering
 
     def reset(self) -> None:
         """End so that the server drops what it has not begun. After a plain close it goes on."""
@@ -185,21 +183,23 @@ class ClientConnection(asyncio.Protocol):
         return (self._on_line is not None or self._asked is not None) and not self.ended.done()
 
     def _read_lines(self, block: bytes) -> None:
-        ended, on_line = self.ended.done, self._on_line
-        for line in block.decode(errors="replace").replace("\r\n", "\n").split("\n")[:-1]:
-            if ended():
+        on_line = self._on_line
+        lines = block.decode(errors="replace").replace("\r\n", "\n").split("\n")[:-1]
+        self._heard_a_line |= bool(lines)
+        for line in lines:
+            if self._has_ended:
                 return
-            self._heard_a_line = True
             try:
-                fields = line.split(",")
-                if fields[0] == "=":
-                    if int(fields[1]) != self._lines_answered + 1 or not self._sent:
+                if line[:2] == "=,":
+                    expected = f"=,{self._lines_answered + 1}"
+                    if not self._sent or (line != expected and not line.startswith(expected + ",")):
                         raise ValueError("answers come in the order of their commands")
-                    self._answering = True
+                    self.answering = True
                     continue
+                fields = line.split(",")
                 if on_line is not None:
                     on_line(fields)
-                if self._answering or not self.marked:
+                if self.answering or not self.marked:
                     self._add_to_answer(fields)
                 elif fields[0] == "R" and fields[1] == "0":
                     self.end(f"refused the connection ({read_reject(fields)})")
@@ -209,12 +209,13 @@ class ClientConnection(asyncio.Protocol):
     def _add_to_answer(self, fields: list[str]) -> None:
         kind, call = fields[0], self._sent[0]
         if kind in call.final_kinds or kind == "R":
-            answer, self._items = self._items, []
-            answer.append(fields)
+            answer = [fields]
+            if self._items:
+                answer, self._items = self._items + answer, []
             self._on_answer(call, answer)
             self._sent.popleft()
             self._lines_answered += 1
-            self._answering = False
+            self.answering = False
             if call is self._asked:
                 self._asked = None
         elif kind == call.item_kind:

@@ -27,8 +27,8 @@ class Ledger:
         self._dropped_fills = 0
         self._dropped_fills_told = 0
         # Most orders never trade, so until one does it is only the text of its `qty=` field.
-        self._orders: dict[int, Status | str] = {}
-        self._ended: deque[int] = deque()
+        self._orders: dict[str, Status | str] = {}
+        self._ended: deque[str] = deque()
         # A server of the first release gives no details, so there only ids tell our side.
         self._undetailed_ids: OrderedDict[str, None] = OrderedDict()
 
@@ -36,17 +36,18 @@ class Ledger:
         """Take a report. The result is its fills, if it is a trade."""
         kind = fields[0]
         if kind == "A":
-            number = int(fields[2])
+            if not fields[2].isdecimal():
+                raise ValueError("an id is a number")
             for field in fields[6:]:
                 if field[:4] == "qty=":
-                    self._orders[number] = field
+                    self._orders[fields[2]] = field
                     break
             else:
                 self.note_undetailed(fields[2])
         elif kind == "X" or kind == "D":
-            self._set_open(int(fields[1]), _ZERO)
+            self._set_open(fields[1], _ZERO)
         elif kind == "U":
-            self._set_open(int(fields[1]), Decimal(fields[2]))
+            self._set_open(fields[1], Decimal(fields[2]))
         elif kind == "T":
             fills = read_fills(fields, self.first_symbol, self._side_by_ids(fields))
             for fill in fills:
@@ -61,7 +62,7 @@ class Ledger:
 
     def status(self, order: OrderOrId) -> Status:
         number = order_id(order)
-        status = self._status(int(number))
+        status = self._status(number)
         if status is None:
             raise LookupError(
                 f"this client did not see order {number} placed, or the order ended more than "
@@ -79,7 +80,7 @@ class Ledger:
         fills = self.fills
         return [fills.popleft() for _ in range(len(fills))] if fills else []
 
-    def _status(self, number: int) -> Status | None:
+    def _status(self, number: str) -> Status | None:
         status = self._orders.get(number)
         if isinstance(status, str):
             return Status(Decimal(status.removeprefix("qty=")), _ZERO, _ZERO)
@@ -88,15 +89,16 @@ class Ledger:
     def _add(self, fill: Fill) -> None:
         self._dropped_fills += len(self.fills) == self._limit
         self.fills.append(fill)
-        if (before := self._status(fill.order_id)) is not None:
+        number = str(fill.order_id)
+        if (before := self._status(number)) is not None:
             left = EXACT.subtract(before.open, fill.quantity)
             filled = EXACT.add(before.filled, fill.quantity)
             value = EXACT.fma(fill.quantity, fill.price, before.value)
-            self._orders[fill.order_id] = Status(left, filled, value)
+            self._orders[number] = Status(left, filled, value)
             if not left:
-                self._end(fill.order_id)
+                self._end(number)
 
-    def _set_open(self, number: int, quantity: Decimal) -> None:
+    def _set_open(self, number: str, quantity: Decimal) -> None:
         before = self._orders.get(number)
         if before is None:
             return
@@ -107,7 +109,7 @@ class Ledger:
         if not quantity:
             self._end(number)
 
-    def _end(self, number: int) -> None:
+    def _end(self, number: str) -> None:
         self._ended.append(number)
         if len(self._ended) > self._limit:
             self._orders.pop(self._ended.popleft(), None)

@@ -194,8 +194,8 @@ class ClientSession:
         if fields[0] not in REPORT_KINDS:
             return
         self.next_report += 1
-        if fields[0] == "A" and fields[1] and (ref := int(fields[1])) >= self.next_ref:
-            self.next_ref = ref + 1
+        if fields[0] == "A" and fields[1] and not (self._connection and self._connection.answering):
+            self.next_ref = max(self.next_ref, int(fields[1]) + 1)  # Another connection sent it.
         if self._in_doubt and (call := self._in_doubt.pop((fields[0], fields[1]), None)):
             self.dialer.succeeded()
             if not call.answer.done():
