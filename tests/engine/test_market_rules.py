@@ -205,6 +205,50 @@ def test_a_waiting_stop_is_moved_and_keeps_its_partner():
     )
 
 
+def test_a_trailing_stop_keeps_its_peak_only_if_an_amend_just_reduces_it():
+    play(
+        """
+        a: buy 1 20            => A,,1
+        a: buy 1 18            => A,,2
+        a: buy 2 17            => A,,3
+        b: sell 1 20           => A,,4 | T,1,B,1,4,1,20
+        c: sell 2 MKT trail=3  => A,,5
+        c: sell 2 MKT trail=3  => A,,6
+        b: sell 1 18           => A,,7 | T,2,B,2,7,1,18
+        c: M,5,1,MKT,trail=3   => U,5,1,0,trail=3
+        c: M,6,3,MKT,trail=3   => U,6,3,0,trail=3
+        b: sell 1 17           => A,,8 | T,3,B,3,8,1,17 | G,5 | T,4,B,3,5,1,17
+        """,
+        ruled(""),
+    )
+
+
+def test_max_value_looks_at_spend_and_not_at_the_cap_also_in_an_amend():
+    play(
+        """
+        a: stop buy 999 20 spend=100   => A,,1
+        a: M,1,1000,MKT,stop=21        => U,1,1000,0,stop=21
+        a: SET,APPLES,max_value=99     => OK
+        a: M,1,1,MKT,stop=22           => R,risk-limit
+        """,
+        ruled("max_value=100,reference=10"),
+    )
+
+
+def test_a_reference_that_moves_the_indicative_price_is_a_change_to_the_book():
+    play(
+        """
+        a: AUCTION,APPLES          => OK
+        a: market buy 1 OPG        => A,,1
+        a: market sell 1 OPG       => A,,2
+        a: SET,APPLES,reference=11 => OK
+        a: SET,APPLES,lot=2        => OK
+        a: BOOK                    => B,APPLES,4,,,phase=auction,indicative=11
+        """,
+        ruled("reference=10"),
+    )
+
+
 def test_a_symbol_may_begin_with_a_digit():
     play(
         """

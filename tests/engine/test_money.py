@@ -94,6 +94,14 @@ def test_a_market_order_stops_where_its_funds_do():
     )
 
 
+def test_a_buy_is_dropped_for_funds_only_if_its_spend_would_have_gone_on():
+    funded("""
+        a: sell 10 600              => A,,1
+        b: market buy 2 spend=1100  => A,,2 | T,1,S,1,2,1,600.0 | D,2,1,unfilled
+        c: market buy 2 spend=1200  => A,,3 | T,2,S,1,3,1,600.0 | D,3,1,funds
+    """)
+
+
 def test_a_triggered_stop_spends_only_what_is_free_by_then():
     funded("""
         b: stop buy 9 100  => A,,1

@@ -11,6 +11,7 @@ from tests.journal.floor import exchange_on
 from tests.server.helpers import account, brief, log_in, tell
 from tradepit_protocol.errors import Failure
 from tradepit_server.config import read_config
+from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.configure import apply_config
 from tradepit_server.storage.files.dump import command_lines
 from tradepit_server.storage.files.folder import Folder
@@ -286,6 +287,19 @@ def test_a_reload_that_lowers_a_credit_stops_the_very_next_hold(rig, own):
     assert tell(ann, "buy 1 1") == "A,,1"
     apply_config(exchange.gateway.exchange, read_config(text(1)), takeover=False)
     assert tell(ann, "buy 1 1") == "insufficient-funds"
+
+
+def test_an_accounts_own_start_and_credit_replace_everybodys_also_in_a_snapshot(rig):
+    own = account("ann", start="{}", credit="{ USD = 2 }")
+    exchange = rig(funded() + "credit = { USD = 70 }\n" + own).gateway.exchange
+    for copy in (exchange, snapshot.restore(snapshot.take(exchange))):
+        funds = copy.engine.funds
+        assert funds.free(copy.accounts["ann"].wallet, funds.assets["USD"]) == 2 * 10**30
+
+
+def test_a_stop_is_moved_only_if_as_much_is_open_as_the_amend_says(rig):
+    lines = ["stop buy 5 9", "M,1,3,MKT,stop=8,open=4", "M,1,3,MKT,stop=8,open=5"]
+    assert tell(rig().connect(), *lines) == "A,,1 | changed | U,1,3,0,stop=8.0"
 
 
 def test_a_takeover_applies_no_rules_or_funds(rig):
