@@ -30,7 +30,10 @@ LOSE_ONE_WITHDRAWALS_ANSWER = """() => {
     this.close();
   };
 }"""
-STUDENTS = ["José", "Ирина", "Ελένη", "007", "20231234", *(f"student{n:02}" for n in range(6, 31))]
+# A spreadsheet would read these as numbers, dates or a truth value.
+NOT_TEXT = ["007", "1e5", "3-4", "1.10", "mar-1", "true", "1234567890123456"]
+STUDENTS = ["José", "Ирина", "Ελένη", "20231234", "marta2", *NOT_TEXT]
+STUDENTS += [f"student{number}" for number in range(len(STUDENTS) + 1, 31)]
 
 
 def add_accounts(config, *words):
@@ -134,9 +137,8 @@ def test_a_teacher_runs_a_lesson_and_a_student_trades_on_a_phone(serve, visit, t
     rows = list(csv.DictReader(io.StringIO(text.removeprefix("\ufeff"))))
     assert text.startswith("\ufeffplace,name,worth\r\n")
     assert [row["place"] for row in rows] == [str(place) for place in range(1, 31)]
-    assert {row["name"] for row in rows} == {
-        name.casefold().replace("007", "'007") for name in STUDENTS
-    }
+    names = {f"'{name}" if name in NOT_TEXT else name.casefold() for name in STUDENTS}
+    assert {row["name"] for row in rows} == names
     assert sum(Decimal(row["worth"]) for row in rows) == 30 * (1000 + 50 * 12)
     assert rows[0]["name"] == "josé"
     student.lists("#balances", f"USD|{Decimal(rows[0]['worth']):,.2f}|*")
@@ -175,9 +177,17 @@ def test_rules_transfers_and_cancels(start_site, visit):
     screen.press("Withdraw")
     screen.shows("#chosen-outcome", "insufficient-funds")
     page.fill("[name=amount]", "20")
+    held = []  # so that it reconnects and draws before it knows the assets again
+    page.route("**/api/symbols*", lambda route: held.append(route))
     screen.press("Withdraw")
     screen.shows("#chosen-outcome", "safe to send the same again")
+    screen.lists("#instruments")
+    screen.shows("#chosen-title", "ann")
+    for route in held:
+        route.continue_()
+    page.unroute_all()
     screen.shows("#their-balances", "30")
+    expect(page.locator("[name=asset]")).to_have_value("APPLES")
     screen.press("Withdraw")
     screen.shows("#chosen-outcome", "gone through already")
     screen.lists("#their-balances", "USD|1,000.50|1,000.50", "APPLES|30|30")
@@ -195,16 +205,6 @@ def test_rules_transfers_and_cancels(start_site, visit):
     assert "lot=5" in apples
     assert "tick=0.05" not in apples
     assert {"PEARS", "price_decimals=1", "quote=USD"} <= pears
-
-
-def test_a_name_that_a_spreadsheet_would_change_stays_text(site, visit):
-    changed = ["007", "1e5", "3-4", "1.10", "mar-1", "true", "1234567890123456"]
-    kept = ["20231234", "ann", "marta2", "李雷"]
-    for name in changed + kept:
-        site.connect().ask(f"LOGIN,{name}", "buy 1 1")
-    screen = visit(site, address="ranking")
-    cells = {line.split(",")[1] for line in screen.download().splitlines()}
-    assert {f'"\'{name}"' for name in changed} | {f'"{name}"' for name in kept} <= cells
 
 
 def test_a_trader_sees_no_account_and_the_ranking_only_if_it_is_public(start_site, visit):

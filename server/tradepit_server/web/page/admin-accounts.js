@@ -262,7 +262,8 @@ export class AdminAccounts {
     const count = [account.openOrders, this.#ordersTrouble, newest].filter(Boolean).join(", ");
     setText(byId("their-order-count"), `(${count})`);
     byId("cancel-theirs").disabled = account.openOrders === "0";
-    setOptions(transfer.elements.asset, [...market.assets.keys()]);
+    // The assets are unknown for a moment after a reconnect, which must not change the choice.
+    if (market.assets.size) setOptions(transfer.elements.asset, [...market.assets.keys()]);
   }
 }
 
