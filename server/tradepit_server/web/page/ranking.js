@@ -135,6 +135,7 @@ export class Ranking {
         const move = by ? `${by > 0 ? "▲" : "▼"}${Math.abs(by)}` : "";
         const amount = rounded(toMoney(worth), MONEY_DECIMALS - decimals);
         setCells(row, [String(place), name, move, pretty(amount, decimals)]);
+        row.children[1].style.setProperty("--letters", name.length);
         setTone(row.children[2], by);
         row.classList.toggle("first", place <= 3);
         row.ariaCurrent = String(name === me);
