@@ -2,6 +2,7 @@ import pytest
 
 from tests.journal.faulty_disk import FaultyDisk
 from tests.journal.simulator import play
+from tradepit_server.engine.house import UNNUMBERED, check_transfer
 
 CAUGHT = "a batch is lost that clients were told of|a report is lost|journal repair"
 
@@ -31,7 +32,10 @@ async def test_it_fails_once_the_exchange_follows_the_wall_clock(monkeypatch):
 
 
 async def test_it_fails_once_a_deposit_that_is_sent_again_is_paid(monkeypatch):
-    monkeypatch.setattr("tradepit_server.engine.house.check_transfer", lambda *_: None)
+    def check_all_but_the_number(engine, owner, asset, amount, number):
+        check_transfer(engine, owner, asset, amount, UNNUMBERED)
+
+    monkeypatch.setattr("tradepit_server.engine.house.check_transfer", check_all_but_the_number)
     with pytest.raises(AssertionError, match="a deposit is paid twice"):
         await play(range(20))
 
