@@ -60,6 +60,9 @@ class Link:
         self._handlers: dict[Call, Callable[[Answer], None]] = {}
         self._unsent: list[Call] = []
         self.reports_heard = 0  # These came before anybody listened.
+        self._left = False
+        # After a plain close, the system would still deliver orders once a cut network is back.
+        connection.make_any_end_a_reset()
         self.listen(self._count)
 
     @staticmethod
@@ -105,10 +108,14 @@ class Link:
                 raise reject
             await asyncio.sleep(RETRY_PAUSE_S)
 
-    async def until_lost(self) -> str:
-        return await asyncio.shield(self.connection.ended)
+    async def until_ended(self) -> None:
+        """Raises ConnectionLost, unless it was we who ended it."""
+        why = await asyncio.shield(self.connection.ended)
+        if not self._left:
+            raise ConnectionLost(why)
 
     def end(self) -> None:
+        self._left |= not self.connection.ended.done()
         self.connection.end()
 
     async def _ask_once(self, call: Call, at_once: Callable[[Answer], None] | None) -> Answer:

@@ -125,10 +125,13 @@ class ClientConnection(asyncio.Protocol):
 
     def reset(self) -> None:
         """End so that the server drops what it has not begun. After a plain close it goes on."""
+        self.make_any_end_a_reset()
+        self.end()
+
+    def make_any_end_a_reset(self) -> None:
         if (peer := self._transport.get_extra_info("socket")) and not self._transport.is_closing():
             with suppress(OSError):
                 peer.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-        self.end()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
