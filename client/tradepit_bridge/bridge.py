@@ -1,15 +1,20 @@
 """What the bridge's sides share: the database, the accounts that it follows, and market data."""
 
+import asyncio
 import hmac
+from weakref import WeakValueDictionary
 
 from tradepit_bridge.account import Account, Member
 from tradepit_bridge.database import Database
-from tradepit_bridge.link import Exchange
+from tradepit_bridge.link import LOGIN_PATIENCE_S, Exchange
 from tradepit_bridge.market import Market
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.names import account_key
 
 MAX_ACCOUNTS = 10_000  # in the store
+# The exchange checks four secrets of one address at a time, and sees only the bridge's address. So
+# wrong secrets from one client must leave a place for the others, and for accounts that reconnect.
+MAX_CHECKS_OF_ADDRESS = 3
 
 OPEN_TO_ALL = (
     "the exchange has no accounts, so anyone who reaches the bridge could trade; "
@@ -28,14 +33,13 @@ class Bridge:
         self.market = market
         self._needs_accounts = needs_accounts
         self._accounts: dict[str, Account] = {}
+        self._checks: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
 
-    async def join(self, name: str, secret: str | None, member: Member) -> Account:
+    async def join(self, name: str, secret: str | None, member: Member, address: str) -> Account:
         """Only the exchange can say that a secret is right. Raises Rejected or ConnectionLost."""
         account = self._accounts.get(account_key(name))
-        if account is None or not account.members or not _same(account.secret, secret):
-            if self._needs_accounts and await self.exchange.is_open():
-                raise Rejected("not-allowed", OPEN_TO_ALL)
-            await self.exchange.check_login(name, secret)
+        if not (account and account.entry.live and _same(account.secret, secret)):
+            await self._check_login(name, secret, address)
             account = self._account(account_key(name))
         await account.join(member, secret)
         return account
@@ -44,6 +48,20 @@ class Bridge:
         for account in list(self._accounts.values()):
             await account.close()
         await self.market.close()
+
+    async def _check_login(self, name: str, secret: str | None, address: str) -> None:
+        checks = self._checks.setdefault(address, asyncio.Semaphore(MAX_CHECKS_OF_ADDRESS))
+        try:
+            async with asyncio.timeout(LOGIN_PATIENCE_S):
+                await checks.acquire()
+        except TimeoutError:
+            raise Rejected("rate-limit", "too many logons come from this address") from None
+        try:
+            if self._needs_accounts and await self.exchange.is_open():
+                raise Rejected("not-allowed", OPEN_TO_ALL)
+            await self.exchange.check_login(name, secret)
+        finally:
+            checks.release()
 
     def _account(self, name: str) -> Account:
         if name not in self._accounts:

@@ -11,6 +11,7 @@ from tests.bridge.clients import encode, now
 from tests.bridge.test_scripts import Echo
 from tests.server.helpers import FRUIT, tell
 from tradepit_bridge.fix import acceptor, codec
+from tradepit_bridge.fix.session import Session
 from tradepit_protocol.errors import Failure
 
 
@@ -180,3 +181,18 @@ def test_increments_and_snapshots_keep_the_exchanges_book(bridge_to, host):
         client.send("V", f"262={reason}|263=1|{fields}")
     rejects = [message for message in client.until_quiet() if message[262] != "w"]
     assert [reject.has("35=Y")[281] for reject in rejects] == list("15870")
+
+
+def test_the_snapshots_of_one_sweep_stop_at_the_limit_on_backlog(bridge, hosted, monkeypatch):
+    sizes, send = [], Session.send
+    crowd, client = hosted.connect(), bridge.log_on(checked=False)
+    crowd.ask(*(f"sell 1 {price}" for price in range(1, 201)))
+    for n in range(10):
+        client.send("V", f"262={n}|263=1|264=0|267=2|269=1|269=2|146=1|55=APPLES")
+        client.expect("W")
+    monkeypatch.setattr(acceptor, "MAX_BACKLOG_BYTES", 100_000)
+    monkeypatch.setattr(Session, "send", lambda *all: (sizes.append(len(all[2])), send(*all)))
+    crowd.ask("market buy 200")
+    while client.read():
+        pass
+    assert sum(sizes) < 200_000

@@ -1,5 +1,6 @@
 """A client, a bridge or an exchange that goes away and comes back."""
 
+import asyncio
 import signal
 import sqlite3
 from contextlib import closing
@@ -9,13 +10,17 @@ import pytest
 from tests.bridge.clients import now
 from tests.processes import tradepit
 from tests.server.helpers import SECRET, account, log_in, tell
-from tradepit_bridge import store
+from tradepit_bridge import link, store
 from tradepit_bridge.fix import log
+from tradepit_client.dialer import Address
 from tradepit_protocol.errors import Failure
 from tradepit_server.secret import GENERATED, hash_secret
 
 
 def until_rejected(client):
+    """An order that came before the bridge had noticed would be in doubt, so a query goes first."""
+    client.send("x", "320=away?|559=4")
+    client.expect("y", "560=4")
     client.limit("probe", 1, 1, 1)
     assert "away" in client.report("150=8|103=2")[58]
 
@@ -73,9 +78,11 @@ def test_an_exchange_that_comes_back_with_another_history(bridge_to, serve, tmp_
     client.until_quiet()
     server.kill()
     until_rejected(client)
-    stranger = bridge.connect("bob")
-    stranger.send("A", "98=0|108=30")
-    assert "away" in stranger.expect("5")[58]
+    for name in "bob", "ann":  # The second is followed already, and must not be kept waiting.
+        stranger = bridge.connect("desk")
+        stranger.socket.settimeout(link.LOGIN_PATIENCE_S / 2)
+        stranger.send("A", f"98=0|108=30|553={name}")
+        assert "away" in stranger.expect("5")[58]
 
     other = serve("--data", tmp_path / "other")
     tell(log_in(other, "ann"), "O,1,S,10,60", "O,2,S,7,59", "O,9,B,1,5")
@@ -116,6 +123,36 @@ def test_an_order_in_doubt_is_rejected_and_not_sent_again(bridge_to, serve, tmp_
     tell(log_in(server, "ann"), "O,1,B,1,1")
     client.report("11=|150=0")
     client.report("11=|150=4")
+
+
+def test_a_frozen_exchange_gets_no_order_once_it_counts_as_away(bridge_to, serve, monkeypatch):
+    server = serve()
+    monkeypatch.setattr(link, "TIMEOUT_S", 1.0)
+    client = bridge_to(server).log_on()
+    server.process.send_signal(signal.SIGSTOP)
+    until_rejected(client)
+    server.process.send_signal(signal.SIGCONT)
+    assert list(until_followed(client)) == []
+    assert tell(server.connect(), "STATS").startswith("EXCHANGE,orders=0,")
+
+
+async def test_a_connection_that_is_given_up_delivers_nothing_later():
+    """Only a reset makes the system drop what it has not yet sent."""
+    ends = asyncio.Queue()
+
+    async def agree(reader, writer):
+        with closing(writer):
+            try:
+                while await reader.readline():
+                    writer.write(b"OK\n")
+                ends.put_nowait("closed")
+            except ConnectionResetError:
+                ends.put_nowait("reset")
+
+    async with await asyncio.start_server(agree, "127.0.0.1", 0) as server:
+        exchange = link.Exchange((Address(*server.sockets[0].getsockname()),))
+        (await link.Link.open(exchange.dialer())).end()
+        assert await ends.get() == "reset"
 
 
 def test_a_slow_session_is_told_when_its_reports_are_no_longer_kept(bridge, hosted, monkeypatch):

@@ -22,6 +22,7 @@ MAX_USERS = 1000
 IDLE_S = 600
 MAX_RECV_WINDOW_MS = 60_000
 _AHEAD_MS = 1000
+_CHECKED_KEYS = "binance"  # These logins count as one address, since no stranger can cause one.
 
 
 class User:
@@ -62,7 +63,7 @@ class User:
     async def submit(self, request: Request) -> list[Event]:
         """The account's events from the request to the end of all that it caused at once."""
         store, events = self.account.store, list[Event]()
-        store.listeners.append(listener := lambda event: events.append(event))
+        store.listeners.append(events.append)
         try:
             self.account.entry.submit(request)
             while request.serial in store.requests:
@@ -72,7 +73,7 @@ class User:
                 text = "Timeout waiting for response from backend server. Send status unknown; "
                 raise ApiError(-1007, text + "execution status unknown.", AWAY, 504) from None
         finally:
-            store.listeners.remove(listener)
+            store.listeners.remove(events.append)
         for event in events:
             if event.kind == "rejected" and event.request is request:
                 raise from_reject(Rejected(event.code, event.text))
@@ -84,12 +85,12 @@ class User:
 
     async def _join(self, bridge: Bridge, name: str, secret: str | None) -> ApiError | None:
         try:
-            self.account = await bridge.join(name, secret, self.member)
+            self.account = await bridge.join(name, secret, self.member, _CHECKED_KEYS)
         except (ConnectionLost, Rejected) as error:
             self.refused = True
-            if isinstance(error, Rejected):
-                return bad_key(str(error))
-            return from_reject(Rejected("away", AWAY))
+            if isinstance(error, ConnectionLost):
+                return from_reject(Rejected("away", AWAY))
+            return from_reject(error) if error.code == "rate-limit" else bad_key(str(error))
         return None
 
     def _on_refused(self, why: str) -> None:
@@ -111,7 +112,7 @@ class Users:
         """`signed` is the text that the request's signature covers."""
         if not (name := account_key(key)):
             raise ApiError(-2014, "API-key format invalid.", "the key is an account's name", 401)
-        _check_time(given)
+        check_time(given)
         secret = self._secrets.get(name)
         right = hmac.new((secret or "").encode(), signed, hashlib.sha256).hexdigest()
         offered = given.get("signature", "").lower().encode(errors="replace")
@@ -167,7 +168,7 @@ class Users:
                     self._users.pop(name).leave()
 
 
-def _check_time(given: Parameters) -> None:
+def check_time(given: Parameters) -> None:
     given.need("timestamp")
     sent, now = given.whole("timestamp") or 0, now_ms()
     if sent > 100 * now:  # It is in microseconds.

@@ -66,12 +66,12 @@ class Acceptor:
             connection.abort("the bridge has stopped")
 
     def make_room(self) -> bool:
-        """Idle strangers must not lock clients out, so the oldest of them gives way."""
+        """Strangers must not lock clients out, so the oldest of them gives way."""
         if self.free_places() > 0:
             return True
         for connection in self.connections:
-            if connection.session.state is State.AWAITING_LOGON:
-                connection.abort("no Logon had come, and its place was needed")
+            if connection.session.state in (State.AWAITING_LOGON, State.CHECKING_LOGON):
+                connection.abort("it had not logged on, and its place was needed")
                 return True
         return False
 
@@ -105,7 +105,8 @@ class FixConnection(asyncio.Protocol):
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._transport.set_write_buffer_limits(PAUSE_AT_BYTES)
-        self._name = f"from {(transport.get_extra_info('peername') or ['nowhere'])[0]}"
+        self._address: str = (transport.get_extra_info("peername") or ["nowhere"])[0]
+        self._name = f"from {self._address}"
         if (peer := transport.get_extra_info("socket")) is not None:
             peer.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)  # HeartBtInt may be 0.
         if self._acceptor.make_room():
@@ -145,6 +146,8 @@ class FixConnection(asyncio.Protocol):
             if not self._unwritten_bytes:
                 self._write_soon()
             self._unwritten_bytes += len(body)
+            if not keep:  # Only market data is sent to a client that is not reading.
+                self._check_backlog()
 
     def can_send(self) -> bool:
         session = self.session
@@ -228,8 +231,12 @@ class FixConnection(asyncio.Protocol):
         if self._ended:
             self._stalled_since = self._stalled_since or time.monotonic()
             transport.close()
-        elif transport.get_write_buffer_size() + self.session.held_bytes > MAX_BACKLOG_BYTES:
+
+    def _check_backlog(self) -> None:
+        unsent = max(self._unwritten_bytes, self.session.held_bytes)
+        if unsent + self._transport.get_write_buffer_size() > MAX_BACKLOG_BYTES:
             why = f"it left over {MAX_BACKLOG_BYTES >> 20} MiB unread"
+            self.session.close(why)
             asyncio.get_running_loop().call_soon(self.abort, why)
 
     def _end(self, why: str) -> None:
@@ -258,7 +265,7 @@ class FixConnection(asyncio.Protocol):
                 raise Rejected("bad-logon", problem)
             if identity not in self._acceptor.logged_on:
                 member.cancel_on_disconnect = logon.get(tags.CANCEL_ON_DISCONNECT) == "Y"
-                account = await self._acceptor.bridge.join(name, secret, member)
+                account = await self._acceptor.bridge.join(name, secret, member, self._address)
                 self._on_end.append(lambda: account.leave(member))
                 if identity not in self._acceptor.logged_on:
                     self._begin(account, identity, logon)

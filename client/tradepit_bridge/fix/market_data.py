@@ -49,6 +49,7 @@ class _Feed:
         self._client, self._wish, self._symbol = client, wish, symbol
         self._levels: dict[tuple[str, Decimal], Decimal] | None = None
         self._book = Book(symbol, 0, (), ())
+        self._entries: list[str] | None = None  # These are the levels as a snapshot has them.
         self._stale = False  # The client was not reading, so it lacks the newest book.
         depth = wish.depth if wish.entry_types - {_TRADE} else 0
         on_trade = self._on_trade if _TRADE in wish.entry_types else None
@@ -71,7 +72,7 @@ class _Feed:
         before, now = self._levels, self._wanted_levels()
         if now == before:
             return
-        self._levels = now
+        self._levels, self._entries = now, None
         if not self._wish.increments:
             self._send_snapshot("")
             return
@@ -110,8 +111,10 @@ class _Feed:
         return write_fields(fields)
 
     def _send_snapshot(self, trade: str) -> None:
-        entries = [self._entry(*level, size) for level, size in (self._levels or {}).items()]
-        self._send("W", [*entries, trade] if trade else entries)
+        if self._entries is None:
+            levels = self._levels or {}
+            self._entries = [self._entry(*level, size) for level, size in levels.items()]
+        self._send("W", [*self._entries, trade] if trade else self._entries)
 
     def _send(self, kind: str, entries: list[str]) -> None:
         head = {
