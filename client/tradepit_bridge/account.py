@@ -140,9 +140,7 @@ class Account:
                     away = False
                     if not self.members or (attempt.guarded and not self._wants_guard()):
                         continue
-                    why = await link.until_lost()
-                    if not why.endswith("was left"):
-                        raise ConnectionLost(why)
+                    await link.until_ended()
                 except ConnectionLost as lost:
                     if not away:
                         log.warning("%s: %s; its orders are rejected meanwhile", self.name, lost)
@@ -174,6 +172,7 @@ class Account:
         options = [_CANCEL_ON_DISCONNECT] if attempt.guarded else []
         known = store.next_report > 0
         link = await self._resume(store.next_report, options) if known else None
+        history_changed = known and link is None
         if link is not None:
             await self._check_that_it_leads(link)
         else:
@@ -185,13 +184,13 @@ class Account:
             if wanted and (from_start := await self._resume(1, options)):
                 link.end()
                 link = from_start
-            await self._agree_with_listing(link, history_changed=known)
+            await self._agree_with_listing(link, history_changed)
         # The server may still be reading the lost connection, one turn for each of ours.
         while (in_doubt := len(store.requests)) or store.next_report < link.connection.next_report:
             await link.ask("PING", final_kinds=("PONG",))
             if len(store.requests) == in_doubt and store.next_report >= link.connection.next_report:
                 break
-        self.entry.attach(link)
+        self.entry.attach(link, history_changed)
         return link
 
     async def _resume(self, next_report: int, options: list[str]) -> Link | None:

@@ -30,8 +30,9 @@ Query = tuple[Call, Callable[[Answer | None], None]]
 
 _AWAY = Rejected("away", AWAY)
 _NOT_OBEYED = Rejected("away", "the connection to the exchange was lost before this took effect")
-_UNANSWERED = Rejected("away", "the answer was lost with the connection; the reports show the rest")
-_UNKNOWN = Rejected("unknown-order", "there is no such order")
+_UNANSWERED = Rejected(
+    "away", "the answer was lost with the connection; this may have taken effect"
+)
 _ENDED = Rejected("not-open", "the order has ended")
 
 
@@ -100,17 +101,19 @@ class OrderEntry:
 
         self.query(Call("PING", ("PONG",)), answered)
 
-    def attach(self, link: Link) -> None:
-        """Begin to send. Every report that the account missed must have come."""
+    def attach(self, link: Link, history_changed: bool) -> None:
+        """Begin to send. Every report that the account missed, and can still get, has come."""
         self._given_up.clear()
         for request in list(self._store.requests.values()):
             if request.ref is not None and request.terms is not None:
                 self._given_up[request.ref] = request.terms
-            unsure = request.kind == "cancel-all"  # Its reports look like those of any cancel.
+            # The reports of cancel-all look like those of any cancel.
+            unsure = history_changed or request.kind == "cancel-all"
             self._reject(request, _UNANSWERED if unsure else _NOT_OBEYED)
         self._link = link
         self._cancel_strays()
         self.hold(False)
+        self._tell_of_transfer()  # The exchange does not send again one that was missed.
 
     def detach(self) -> None:
         self._link = None
@@ -128,8 +131,7 @@ class OrderEntry:
         kind, store = fields[0], self._store
         if kind not in REPORT_KINDS:
             if kind == "BALANCE" and self._link and not self._link.connection.answering:
-                for tell in self.on_transfer:
-                    tell()
+                self._tell_of_transfer()
             return
         store.next_report += 1
         store.changed()
@@ -223,12 +225,12 @@ class OrderEntry:
             return Call(f"C,ALL,{request.symbol}".rstrip(","), item_kind="X")
         order = store.target_of(request)
         if order is None:
-            raise _UNKNOWN
+            raise Rejected("unknown-order", "there is no such order")
         terms = order.terms
         if request.symbol not in ("", terms.symbol) or request.side not in ("", terms.side):
             raise Rejected("bad-option", "the order has another symbol or side")
         if order.status != "open":
-            raise _ENDED
+            raise Rejected(_ENDED.code, _ENDED.text)  # A shared one would keep every traceback.
         call = Call(f"C,id={order.id}", ("X", "I"))
         request.open_asked = ZERO
         if request.terms is not None:
@@ -286,6 +288,10 @@ class OrderEntry:
         elif request.order_serial and self._by_order.get(request.order_serial) is request:
             del self._by_order[request.order_serial]
 
+    def _tell_of_transfer(self) -> None:
+        for tell in self.on_transfer:
+            tell()
+
     def _tell_of_room(self) -> None:
         if self._was_full and self.has_room():
             self._was_full = False
@@ -303,14 +309,18 @@ def _alike(asked: Terms | None, seen: Terms) -> bool:
 
 
 def _amend_fields(order: Order, asked: Terms) -> str:
-    """The fields of an `M` after its quantity. What `asked` leaves out stays as it is."""
+    """The fields of an `M` after its quantity.
+
+    What `asked` leaves out stays as it is. An option that it gives as empty must not be set.
+    """
     terms = order.terms
     for key, value in asked.options.items():
-        kept = terms.options.get(key)
-        if value != kept and not (key == "stop" and order.waiting):
+        if value != terms.options.get(key, "") and not (key == "stop" and order.waiting):
             raise Rejected("bad-option", f"a replace cannot change {key}; cancel and send anew")
     if asked.style not in ("", terms.style):
         raise Rejected("bad-option", f"a replace cannot add {asked.style}; cancel and send anew")
+    if "expire" in asked.options and not asked.style and terms.style not in ("", "POST"):
+        raise Rejected("bad-option", f"a replace cannot remove {terms.style}; cancel and send anew")
     price = asked.price
     if order.waiting:
         if "stop" not in asked.options:

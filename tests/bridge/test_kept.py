@@ -15,7 +15,7 @@ def test_version_1(bridge_to, host, tmp_path):
     client.log_on()
     client.expect("B", "34=9")  # This exchange is a new one.
     client.report("11=second|150=4|38=4|14=1|6=91|111=1|1=desk")
-    client.report("11=in doubt|150=8")
+    assert "may have taken effect" in client.report("11=in doubt|150=8")[58]
     client.send("2", "7=2|16=3")
     client.report("43=Y|11=first|150=0|44=90")
     client.report("43=Y|11=second|150=5|44=91")

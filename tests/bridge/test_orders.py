@@ -1,12 +1,16 @@
 """Orders through the FIX side, against a real exchange."""
 
+import gc
 import random
 import threading
+from types import TracebackType
 
 import pytest
 
 from tests.bridge.clients import now
 from tests.server.helpers import FRUIT, SECRET, account, log_in, tell
+from tradepit_bridge import entry
+from tradepit_bridge.entry import OrderEntry
 from tradepit_server.secret import GENERATED, hash_secret
 
 
@@ -87,6 +91,18 @@ def test_pipelined_requests_keep_their_order(bridge):
     }
 
 
+def test_a_session_waits_while_too_many_requests_are_unanswered(bridge, monkeypatch):
+    counts, submit = [], OrderEntry.submit
+    monkeypatch.setattr(entry, "MAX_UNANSWERED", 5)
+    monkeypatch.setattr(
+        OrderEntry, "submit", lambda *all: (submit(*all), counts.append(len(all[0]._by_ref)))
+    )
+    client, order = bridge.log_on(checked=False), f"55=APPLES|54=1|60={now()}|38=1|40=2|44=1"
+    client.socket.sendall(b"".join(client.encode("D", f"11={n}|{order}") for n in range(50)))
+    assert [int(report.has("150=0")[11]) for report in client.until_quiet()] == list(range(50))
+    assert max(counts) == 5
+
+
 def test_orders_from_elsewhere_are_reported_and_can_be_changed(bridge, hosted):
     page = log_in(hosted, "ann")
     tell(page, "buy 10 50", "sell 4 50")
@@ -134,9 +150,35 @@ def test_a_replace_to_no_more_than_is_filled_ends_the_order(bridge, hosted):
     client.report("11=b|41=a|150=4|14=6|151=0")
 
 
-def test_replaces_that_race_with_fills_never_enlarge_an_order(bridge, hosted, monkeypatch):
-    from tradepit_bridge.entry import OrderEntry
+def test_a_replace_does_not_pretend_to_change_how_long_an_order_lasts(bridge, hosted):
+    client, until = bridge.log_on(), f"59=6|126={now(3600)}"
+    client.limit("a", 1, 10, 50, until)
+    client.report("150=0")
+    client.replace("b", "a", 9, "40=2|44=50|59=1")
+    assert "expire" in client.expect("9")[58]
+    for name, fields in ("b", until), ("c", ""):
+        client.replace(name, "a", 9, f"40=2|44=50|{fields}")
+        client.report("150=5|59=6")
+    tell(hosted.connect(), "AUCTION,APPLES")
+    client.limit("opening", 1, 10, 50, "59=2")
+    client.report("150=0")
+    client.replace("d", "opening", 9, "40=2|44=50|59=0")
+    assert "OPG" in client.expect("9")[58]
+    client.replace("d", "opening", 9, "40=2|44=50|59=2")
+    client.report("150=5|59=2")
 
+
+def test_rejected_cancels_leave_nothing_in_memory(bridge):
+    def frames():
+        return sum(isinstance(thing, TracebackType) for thing in gc.get_objects())
+
+    client, before = bridge.log_on(checked=False), frames()
+    for n in range(100):
+        client.cancel(n, "none")
+    assert len(client.until_quiet()) == 100 and frames() < before + 50
+
+
+def test_replaces_that_race_with_fills_never_enlarge_an_order(bridge, hosted, monkeypatch):
     codes, on_reject = [], OrderEntry._on_reject
     monkeypatch.setattr(
         OrderEntry, "_on_reject", lambda *all: (codes.append(all[2].code), on_reject(*all))
@@ -206,6 +248,15 @@ def test_a_logon_needs_the_secret_even_while_the_account_is_followed(bridge_to, 
     viewer = bridge.log_on("eye", f"554={SECRET}")
     viewer.limit("a", 1, 1, 1)
     assert "not-allowed" in viewer.report("150=8")[58]
+
+
+def test_wrong_secrets_leave_the_exchange_a_place_to_check_others(bridge_to, private):
+    bridge, peer = bridge_to(private), log_in(private, "eye")
+    strangers = [bridge.connect(f"stranger-{n}") for n in range(20)]
+    for stranger in strangers:
+        stranger.send("A", "98=0|108=30|553=eye|554=wrong")
+    assert "secret" in strangers[0].expect("5")[58]
+    assert int(peer.ask("STATS")[0].rpartition("connections=")[2]) <= 8
 
 
 def test_a_client_that_counted_a_refusal_can_still_log_on(bridge_to, private):

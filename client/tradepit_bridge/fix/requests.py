@@ -89,6 +89,8 @@ def _terms(message: Message, side: str, symbol: str) -> Terms:
         raise Rejected("bad-option", "ExpireTime (126) and TimeInForce (59) 6 go together")
     if lifetime == "6":
         options["expire"] = _iso_time(message[tags.EXPIRE_TIME])
+    elif tags.TIME_IN_FORCE in message and message[tags.MSG_TYPE] == "G":
+        options["expire"] = ""  # It says how long the order lasts, which the order must match.
     if tags.EXEC_INST in message:
         if message[tags.EXEC_INST] != "6" or style:
             raise Rejected("bad-option", "ExecInst (18) can only be 6, on an order that rests")
