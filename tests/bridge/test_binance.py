@@ -1,5 +1,6 @@
 """The Binance side by plain HTTP: signatures, limits, bad input, and what ccxt does not show."""
 
+import asyncio
 import hashlib
 import hmac
 import itertools
@@ -16,7 +17,7 @@ from tests.bridge.test_ccxt import MARKET
 from tests.bridge.test_outages import until_followed
 from tests.processes import PATIENCE_S
 from tests.server.helpers import SECRET, account, log_in, tell
-from tradepit_bridge.binance import streams, tape
+from tradepit_bridge.binance import site, streams, tape, users
 from tradepit_bridge.binance.pairs import Pairs
 from tradepit_bridge.database import Database
 from tradepit_bridge.link import Link
@@ -158,6 +159,35 @@ def test_an_order_is_refused_while_the_exchange_is_away(bridge_to, serve):
     assert http(bridge, "GET", "/api/v3/depth?symbol=BTCUSD")[0] == 503
 
 
+def test_an_order_that_waited_past_its_window_is_not_sent(bridge, exchange, monkeypatch):
+    wait_for_room, real_now = users.User.wait_for_room, users.now_ms
+
+    async def slowly(user):
+        monkeypatch.setattr(users, "now_ms", lambda: real_now() + 6000)
+        await wait_for_room(user)
+
+    monkeypatch.setattr(users.User, "wait_for_room", slowly)
+    assert signed(bridge, "POST", "order", BUY)["code"] == -1021
+    assert tell(exchange.connect(), "STATS").startswith("EXCHANGE,orders=0,")
+
+
+def test_a_buy_by_a_sum_is_filled_only_if_the_sum_ended_it(bridge, exchange):
+    exchange.connect().ask("sell 5 100", "O,1,S,5,50,HIDDEN")
+    order = signed(bridge, "POST", "order", "symbol=BTCUSD&side=BUY&type=MARKET&quoteOrderQty=100")
+    assert (order["status"], order["cummulativeQuoteQty"]) == ("EXPIRED", "51.05000000")
+
+
+def test_an_accounts_limits_show_as_filters(bridge_to, host, tmp_path):
+    limits = {"max_order_quantity": 2, "max_position": 3, "max_open_orders": 2}
+    bot = account("bot", "trader", hash_secret(SECRET, GENERATED), **limits)
+    (tmp_path / "keys").write_text(f"bot,{SECRET}\n")
+    bridge = bridge_to(host(MARKET + bot), "--binance-port", 0, "--keys", tmp_path / "keys")
+    orders = (BUY.replace("ty=1", f"ty={quantity}") for quantity in (3, 2, 2, 0.5, 0.5))
+    texts = [signed(bridge, "POST", "order", order).get("msg", "") for order in orders]
+    filters = [text.removeprefix("Filter failure: ") for text in texts]
+    assert filters == ["LOT_SIZE", "", "MAX_POSITION", "", "MAX_NUM_ORDERS"]
+
+
 def test_an_unanswered_order_is_unknown_and_can_be_asked_for(bridge_to, serve, tmp_path):
     hashed = hash_secret(SECRET, GENERATED)
     market = "--data", tmp_path / "market"
@@ -221,6 +251,44 @@ async def test_streams_by_path_and_a_reader_that_falls_behind(bridge, exchange, 
         monkeypatch.setattr(streams, "MAX_BACKLOG_BYTES", 50)
         crowd.ask("buy 1 90")
         assert (await raw.receive()).type is not aiohttp.WSMsgType.TEXT
+
+
+async def test_the_limits_on_streams_accounts_and_connections(bridge, monkeypatch):
+    monkeypatch.setattr(streams, "MAX_STREAMS", 1)
+    monkeypatch.setattr(users, "MAX_USERS", 1)
+    monkeypatch.setattr("tradepit_bridge.bridge.MAX_ACCOUNTS", 2)
+    for key in "ann", "bob", "ann":  # Each takes the place of the other, and keeps its orders.
+        signed(bridge, "POST", "order", BUY, key=key)
+    assert len(signed(bridge, "GET", "openOrders", key="ann")) == 2
+    assert "at most 2 accounts" in signed(bridge, "GET", "account", key="cy")["detail"]
+    async with aiohttp.ClientSession(f"http://127.0.0.1:{bridge.binance_port}") as session:
+        socket = await session.ws_connect("/ws/btcusd@trade")
+        await socket.send_json({"method": "SUBSCRIBE", "params": ["btcusd@depth"], "id": 1})
+        assert "1 streams" in (await socket.receive_json())["error"]["msg"]
+        monkeypatch.setattr(site, "MAX_CONNECTIONS", 1)
+        with pytest.raises(ConnectionError):
+            http(bridge, "GET", "/api/v3/ping")
+
+
+def test_many_requests_at_once_leave_the_loop_time_for_others(bridge, monkeypatch):
+    this_turn, counts = [], []
+
+    def candles(*arguments):
+        asyncio.get_running_loop().call_soon(this_turn.clear)
+        this_turn.append(time.sleep(0.005))
+        counts.append(len(this_turn))
+        return []
+
+    monkeypatch.setattr(tape.Tape, "candles", candles)
+    monkeypatch.setattr(Pairs, "stale", False)
+    crowd = [HTTPConnection("127.0.0.1", bridge.binance_port, PATIENCE_S) for _ in range(30)]
+    for _ in range(2):  # The first round makes the connections, which come one at a time.
+        for connection in crowd:
+            connection.request("GET", "/api/v3/klines?symbol=BTCUSD&interval=1m")
+        assert {connection.getresponse().read() for connection in crowd} == {b"[]"}
+    for connection in crowd:
+        connection.close()
+    assert max(counts) == 1
 
 
 async def test_candles_have_no_gap_and_outlive_the_bridge(tmp_path, monkeypatch):

@@ -137,8 +137,10 @@ def client_id_of(order: Order) -> str:
 
 
 def status_of(order: Order) -> str:
-    if order.status == "filled" or _spent(order, order.last_price):
+    if _spent(order, order.last_price):
         return "FILLED"
+    if order.status == "filled":  # A buy by a sum gets here if it has reached its cap first.
+        return "EXPIRED" if "lot" in order.notes else "FILLED"
     if order.status == "open":
         return "PARTIALLY_FILLED" if order.filled else "NEW"
     if order.drop_reason == "unfilled" and _spent(order, Decimal(order.notes.get("last_ask", 0))):

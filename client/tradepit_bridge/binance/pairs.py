@@ -24,6 +24,7 @@ log = logging.getLogger("tradepit")
 
 MAX_PAIRS = 250  # By default the exchange allows a connection 256 subscriptions.
 MAX_ICEBERG_PARTS = 1000
+SELF_TRADE_MODES = {"EXPIRE_TAKER": "incoming", "EXPIRE_MAKER": "resting", "EXPIRE_BOTH": "both"}
 _FRESH_S = 1
 _STATUSES = {"open": "TRADING", "halted": "HALT", "auction": "AUCTION_MATCH"}
 
@@ -152,9 +153,6 @@ class Pair:
 
         for stream in "depth", "depth@100ms":
             self.publish(f"{self.name.lower()}@{stream}", event)
-
-
-SELF_TRADE_MODES = {"EXPIRE_TAKER": "incoming", "EXPIRE_MAKER": "resting", "EXPIRE_BOTH": "both"}
 
 
 def read_levels(side: str) -> Levels:

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from tradepit_bridge.binance import orders
 from tradepit_bridge.binance.pairs import Pair, Pairs, read_levels
-from tradepit_bridge.binance.users import User
+from tradepit_bridge.binance.users import User, check_time
 from tradepit_bridge.binance.wire import (
     ApiError,
     Json,
@@ -26,6 +26,7 @@ from tradepit_protocol.values import settings
 _ORIGIN = "binance"
 _ACKNOWLEDGEMENT = ("symbol", "orderId", "orderListId", "clientOrderId", "transactTime")
 _UNKNOWN_ORDER = Rejected("unknown-order", "no such order is open")
+NO_BALANCE = amount(ZERO), amount(ZERO)
 
 
 class PrivateRoutes:
@@ -40,15 +41,14 @@ class PrivateRoutes:
     async def order(self, user: User, given: Parameters) -> Json:
         given.only("symbol orderId origClientOrderId")
         pair = await self._pair(user, given)
-        await user.catch_up()
-        if (order := _find(user, pair, given, "orderId", "origClientOrderId")) is None:
+        if (order := await _find(user, pair, given, "orderId", "origClientOrderId")) is None:
             raise ApiError(-2013, "Order does not exist.")
         return orders.describe(order, pair)
 
     async def cancel(self, user: User, given: Parameters) -> Json:
         given.only("symbol orderId origClientOrderId newClientOrderId")
         pair = await self._pair(user, given)
-        order = _find(user, pair, given, "orderId", "origClientOrderId")
+        order = await _find(user, pair, given, "orderId", "origClientOrderId")
         return await _cancel(user, pair, order, given.client_id("newClientOrderId"))
 
     async def cancel_replace(self, user: User, given: Parameters) -> Json:
@@ -60,7 +60,7 @@ class PrivateRoutes:
         mode = given.choice("cancelReplaceMode", "STOP_ON_FAILURE", "ALLOW_FAILURE")
         pair = await self._pair(user, given)
         terms, cancel_id = _read_order(given, pair), given.client_id("cancelNewClientOrderId")
-        old = _find(user, pair, given, "cancelOrderId", "cancelOrigClientOrderId")
+        old = await _find(user, pair, given, "cancelOrderId", "cancelOrigClientOrderId")
         answer: Json = {"newOrderResult": "NOT_ATTEMPTED", "newOrderResponse": None}
         for step in "cancel", "newOrder":
             try:
@@ -109,7 +109,7 @@ class PrivateRoutes:
             if event.order.terms.symbol == pair.rules.name
         ]
         if not cancelled:
-            raise _UNKNOWN_ORDER
+            raise from_reject(_UNKNOWN_ORDER)
         return cancelled
 
     async def all_orders(self, user: User, given: Parameters) -> list[Json]:
@@ -177,9 +177,6 @@ class PrivateRoutes:
         return self._pairs.named(given.need("symbol"))
 
 
-NO_BALANCE = amount(ZERO), amount(ZERO)
-
-
 def read_balances(answer: Answer) -> dict[str, tuple[str, str]]:
     """What is free and what is locked of each asset. Credit is not counted as free."""
     return {
@@ -209,6 +206,7 @@ async def _place(user: User, given: Parameters, pair: Pair, terms: Terms) -> Jso
     except Rejected as reject:
         raise from_reject(reject) from None
     await user.wait_for_room()
+    check_time(given)  # The request may have waited, and an order must never trade late.
     store = user.account.store
     namesake = store.named(request.client_id)
     if request.client_id in store.requests_by_client_id or (namesake and namesake.status == "open"):
@@ -256,7 +254,10 @@ def _describe_cancel(order: Order, pair: Pair, cancel_id: str) -> Json:
     return orders.describe(order, pair) | names | {"transactTime": to_ms(order.updated)}
 
 
-def _find(user: User, pair: Pair, given: Parameters, by_id: str, by_name: str) -> Order | None:
+async def _find(
+    user: User, pair: Pair, given: Parameters, by_id: str, by_name: str
+) -> Order | None:
+    await user.catch_up()  # An order that is in doubt must not pass for an unknown one.
     store, order_id, name = user.account.store, given.whole(by_id), given.get(by_name)
     if order_id is not None:
         order = store.with_id(order_id)

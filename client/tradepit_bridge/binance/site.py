@@ -75,9 +75,12 @@ async def running_site(
     bridge: Bridge, secrets: dict[str, str], foreign_header: Callable[[web.Request], str | None]
 ) -> AsyncIterator[Site]:
     """`foreign_header` names the header, Host or Origin, that shows another site's page."""
+    admission = asyncio.Lock()
 
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        async with admission:  # One begins in each turn, so that a crowd cannot hold up the loop.
+            await asyncio.sleep(0)
         try:
             if header := foreign_header(request):
                 error = bad_key(f"this {header} is foreign; if it is yours, give --allow-host")
