@@ -85,6 +85,7 @@ class Engine:
                 for order in owner.unsorted_orders():
                     order.traded = False
         self.rules_version = version
+        self.matcher.fill_or_kill.limited = version > 1
 
     def join(self, owner: Owner) -> None:
         self.last_owner_id += 1

@@ -1,7 +1,13 @@
 # Compiled by mypyc.
-"""Foresees whether a FOK order would fill, without touching the book."""
+"""Foresees whether a FOK order would fill, without touching the book.
 
-from typing import final
+Where the book has enough, a walk along its orders tells whether `stp`, `oco` or funds are in the
+way. A walk that succeeds is as long as the reports that follow, but one that fails reports only a
+`D`, and one trade can trigger any number of FOK stops. So what they may waste together is limited.
+That makes the length of a failed walk part of the rules: a shorter one needs a new RULES_VERSION.
+"""
+
+from typing import Final, final
 
 from mypy_extensions import i64
 
@@ -11,17 +17,32 @@ from tradepit_server.engine.budget import VISIT, WorkBudget
 from tradepit_server.engine.ladder import first_of
 from tradepit_server.engine.order import Order
 
+MAX_WASTED_STEPS: Final = 100_000  # by the stops of one command, after their first failed walk
+_UNLIMITED: Final = 2**62
 
-def would_fill(
-    incoming: Order, reach: i64, allowance: Allowance | None, budget: WorkBudget
-) -> bool:
-    if incoming.side.opposite.quantity_from(reach) < incoming.quantity:
+
+@final
+class FillOrKill:
+    def __init__(self, budget: WorkBudget) -> None:
+        self.limited = True  # rules 1 had no limit
+        self._budget: Final = budget
+        self._steps_left: i64 = _UNLIMITED
+
+    def forgive(self) -> None:
+        """Forget the walks that have failed so far."""
+        self._steps_left = _UNLIMITED
+
+    def would_fill(self, incoming: Order, reach: i64, allowance: Allowance | None) -> bool:
+        if incoming.side.opposite.quantity_from(reach) < incoming.quantity:
+            return False
+        sweep = _Rehearsal(incoming)
+        fills = sweep.run(reach, self._steps_left)
+        self._budget.spent += VISIT * sweep.steps
+        if fills and (allowance is None or allowance.covers(sweep.value)):
+            return True
+        if self.limited and incoming.is_stop():
+            self._steps_left = min(self._steps_left - sweep.steps, i64(MAX_WASTED_STEPS))
         return False
-    # There is enough, but stp and oco may take orders out of the way before they are reached.
-    sweep = _Rehearsal(incoming)
-    fills = sweep.run(reach)
-    budget.spent += VISIT * sweep.steps
-    return fills and (allowance is None or allowance.covers(sweep.value))
 
 
 def _most_past_own_orders(incoming: Order, reach: i64) -> i64:
@@ -52,7 +73,7 @@ class _Rehearsal:
         self._last_price: i64 = 0
         self._linked_and_met: set[int] = set()
 
-    def run(self, reach: i64) -> bool:
+    def run(self, reach: i64, most_steps: i64) -> bool:
         incoming = self.incoming
         # The bound takes a walk of the owner's orders, so it waits until this one is as long.
         bound_at = incoming.owner.open_orders if incoming.stp() != 0 else i64(0)
@@ -61,6 +82,8 @@ class _Rehearsal:
         while (level := first_of(shown, unseen)) is not None and level.rank >= reach:
             resting = level.first
             while resting is not None:
+                if self.steps >= most_steps:
+                    return False
                 goes_on = self.meet(resting)
                 self.steps += 1
                 if self.wanted == 0 or not goes_on:

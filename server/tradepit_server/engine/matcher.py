@@ -21,7 +21,7 @@ from tradepit_protocol.reports import FUNDS, OCO, SELF_TRADE, UNFILLED
 from tradepit_server.engine.allowance import Allowance, allowance_of
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.budget import LINE, WorkBudget
-from tradepit_server.engine.fill_or_kill import would_fill
+from tradepit_server.engine.fill_or_kill import FillOrKill
 from tradepit_server.engine.funds import Funds, further_hold_of
 from tradepit_server.engine.listener import Listener
 from tradepit_server.engine.market_rules import within_band
@@ -37,6 +37,7 @@ class Matcher:
         self, open_orders: OpenOrders, funds: Funds, listener: Listener, budget: WorkBudget
     ) -> None:
         self.last_trade_id: i64 = 0
+        self.fill_or_kill: Final = FillOrKill(budget)
         self._open_orders: Final = open_orders
         self._funds: Final = funds
         self._listener: Final = listener
@@ -100,7 +101,7 @@ class Matcher:
             return
         opposite = incoming.side.opposite
         reach = incoming.side.reach(limit)
-        if incoming.style == FOK and not would_fill(incoming, reach, allowance, self._budget):
+        if incoming.style == FOK and not self.fill_or_kill.would_fill(incoming, reach, allowance):
             return
         while incoming.quantity > 0:
             level = opposite.top()
@@ -182,8 +183,8 @@ class Matcher:
 
     def finish(self, book: Book) -> None:
         """End a command: run the stops that it triggered, and number the change."""
-        while len(self._triggered) > 0:
-            self._run_next_stop()
+        if len(self._triggered) > 0:
+            self._run_stops()
         self._number(book)
         if len(self._also_changed) > 0:
             self._number_others(book)
@@ -191,11 +192,13 @@ class Matcher:
     def also_changed(self, book: Book) -> None:
         self._also_changed.append(book)
 
-    def _run_next_stop(self) -> None:
-        stop = self._open_orders.ids.by_id(heappop(self._triggered))
-        if stop is not None:
-            self._listener.triggered(stop)
-            self._execute_within_bounds(stop)
+    def _run_stops(self) -> None:
+        while len(self._triggered) > 0:
+            stop = self._open_orders.ids.by_id(heappop(self._triggered))
+            if stop is not None:
+                self._listener.triggered(stop)
+                self._execute_within_bounds(stop)
+        self.fill_or_kill.forgive()
 
     def _number_others(self, book: Book) -> None:
         for other in dict.fromkeys(self._also_changed):

@@ -79,7 +79,7 @@ def _build(state: _State) -> Exchange:
     engine = exchange.engine
     engine.clock_us = state.clock_us
     exchange.output.set_time(state.clock_us)
-    engine.rules_version = state.rules
+    engine.use_rules(state.rules)
     engine.last_order_id = state.last_order_id
     engine.matcher.last_trade_id = state.last_trade_id
     engine.last_owner_id = state.last_owner_id
