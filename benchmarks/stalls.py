@@ -189,6 +189,12 @@ def sweep_of_subscribers(scene):
     return sending(scene.connect(), SWEEP)
 
 
+@shape(reports=100_000, config=SMALL_LIMIT)
+def sweep_of_subscribers_past_the_limit(scene):
+    """the same, with 16 MiB for all output"""
+    return sweep_of_subscribers(scene)
+
+
 @shape(reports=5000, config="[limits]\nmax_open_orders = 5000\n")
 def icebergs(scene):
     """5,000 icebergs of 1,000 slices under `max_open_orders = 5000`, and one market order"""

@@ -6,9 +6,10 @@ import pytest
 
 from tests.server.helpers import log_in
 from tradepit_server.engine.budget import LINE, VISIT
+from tradepit_server.engine.fill_or_kill import MAX_WASTED_STEPS
 from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.replay import replay
-from tradepit_server.marketdata.backlogs import Backlogs
+from tradepit_server.marketdata.backlogs import LARGE_BYTES, Backlogs
 
 
 def work_of(exchange, peer, line):
@@ -64,6 +65,30 @@ def test_a_fok_pays_for_what_it_walks(rig):
     peer = exchange.connect()
     assert work_of(exchange, peer, "O,B,2002,10,FOK") >= 2000 * VISIT
     assert peer.take()[-1] == "D,2003,2002,unfilled"
+
+
+@pytest.mark.parametrize(
+    ("rules", "failing", "fills"), [(2, 50, True), (2, 51, False), (2, 500, False), (1, 51, True)]
+)
+def test_the_fok_stops_of_one_command_may_waste_only_so_many_steps(rig, rules, failing, fills):
+    exchange, walk = rig(), MAX_WASTED_STEPS // 50
+    live, peer = exchange.gateway.exchange, exchange.connect()
+    live.engine.use_rules(rules)
+    exchange.connect().ask(*["sell 1 10"] * (walk - 1), "O,1,S,1,10", "O,2,S,1,10,oco=1")
+    peer.ask(f"O,B,{walk + 1},10,FOK")  # an earlier command's failure does not count
+    peer.ask(*[f"O,B,{walk},10,FOK,stop=10"] * failing, "O,B,1,10,FOK,stop=10")
+    copy, live.recording = snapshot.restore(snapshot.take(live)), True
+    peer.type("buy 1 10")
+    batch = exchange.gateway.serve(exchange.now_us)
+    assert live.budget.spent < VISIT * (MAX_WASTED_STEPS + 2 * walk + 40 * failing)
+    exchange.gateway.release()
+    *_, last = lines = peer.take()
+    assert sum(line.endswith(f",{walk},unfilled") for line in lines) == failing
+    assert last.startswith("T,2,") if fills else last.endswith(",1,unfilled")
+    replay(copy, batch.records, batch.digest)
+    assert snapshot.take(copy) == snapshot.take(live)
+    copy.engine.close()
+    assert peer.ask("O,B,1,10,FOK")[-1].startswith("T,")  # nor does this one's count later
 
 
 def test_an_indicative_price_hardly_depends_on_the_levels(rig):
@@ -153,6 +178,26 @@ def test_a_sweep_is_staged_once_for_all_who_want_the_same_lines(rig):
     assert peers[0].received[-1].count(b"\n") == 2001
 
 
+@pytest.mark.parametrize("own_line", ["before", "after"])
+def test_a_maker_who_subscribes_makes_no_other_subscriber_copy_the_sweep(rig, own_line):
+    exchange, count = rig(), 4000
+    maker, buyer, listener, *peers = (exchange.connect() for _ in range(13))
+    maker.ask(*["sell 1 9"] * count, "DETAIL")
+    for peer in (maker, listener, *peers):
+        peer.ask("SUB,trades")
+    for peer in peers:
+        peer.send = peer.received.append
+    for peer in [*peers, buyer] if own_line == "before" else [buyer, *peers]:
+        peer.type(*[f"buy {count} 9"] if peer is buyer else ["PING"])
+    exchange.settle()
+    trades = "".join(line + "\n" for line in listener.received).encode()
+    wanted = b"PONG\n" + trades if own_line == "before" else trades + b"PONG\n"
+    assert len(maker.received) == len(listener.received) == count
+    assert all(b"".join(peer.received) == wanted for peer in peers)
+    pieces = {id(piece): len(piece) for peer in peers for piece in peer.received}
+    assert sum(pieces.values()) < len(trades) + len(peers) * LARGE_BYTES
+
+
 class Limited(Backlogs):
     def __init__(self):
         self.most = 0
@@ -176,6 +221,18 @@ def test_those_who_are_owed_too_much_are_dropped_while_it_is_staged(rig):
     assert len(buyer.ask("buy 2500 9")) == 2501 and bystander.take() == ["PONG"]
     assert 0 < len(dropped) < 40 and limited.most < 4 * 2**20  # of 8 MB in all
     assert all(len(peer.received) == (0 if peer in dropped else 2500) for peer in peers)
+
+
+def test_subscribers_whose_own_lines_are_mixed_in_stay_within_the_limit(rig):
+    exchange = rig()
+    exchange.gateway.exchange.output.backlogs = limited = Limited()
+    peers, dropped = [exchange.connect() for _ in range(100)], []
+    for first, peer in enumerate(peers):
+        peer.ask(*(f"O,S,1,{1000 + n}" for n in range(first, 4000, 100)), "DETAIL", "SUB,trades")
+        peer.drop = lambda reason, peer=peer: dropped.append(peer)
+    assert len(exchange.connect().ask("O,B,4000,MKT")) == 4001
+    assert 0 < len(dropped) < 100 and limited.most < 9 * 2**20  # it is measured every 8 MiB
+    assert all(len(peer.received) == (0 if peer in dropped else 4000) for peer in peers)
 
 
 def test_a_command_that_took_many_batches_work_is_paid_for_by_its_sender(rig):

@@ -13,7 +13,9 @@ book costs little more for many audiences than for one.
 A subscriber must get its own lines and the shared ones in the order in which they happened. So an
 audience keeps its bytes as a list of parts, and before an outbox takes a line of its own it takes
 over the parts that it has not seen yet. Each part knows the exchange's time when it was written.
-The `@` lines are therefore never in a part, and an outbox that wants them adds its own.
+The `@` lines are therefore never in a part, and an outbox that wants them adds its own. One member
+with many lines of its own cuts the parts small, so those are also joined into blocks, which the
+other members share instead of copying each part.
 
 One command is never split, so it can stage more than the connections may hold. What is staged is
 therefore measured as the work goes on, and the largest receivers are dropped before it is too much.
@@ -188,9 +190,11 @@ class Run:
 @final
 @mypyc_attr(acyclic=True)
 class Part:
-    def __init__(self, lines: bytes, time_us: i64) -> None:
+    def __init__(self, lines: bytes, time_us: i64, count: i64 = 1) -> None:
         self.lines: Final = lines
         self.time_us = time_us
+        self.count = count  # how many parts it stands for
+        self.block: Part | None = None  # this part and some that follow it, as one
 
 
 @final
@@ -207,6 +211,8 @@ class Audience:
         self._parts: list[Part] = []
         self._tail = BytesWriter()  # the part that is still growing
         self._time_us: i64 = 0  # of that part
+        self._loose: Final[list[Part]] = []  # the last small parts, which are in no block yet
+        self._loose_bytes: i64 = 0
         self._large: Final[list[bytes]] = []  # the parts that other audiences may have too
         self._owed: i64 = 0
         self._copied: i64 = 0
@@ -225,6 +231,7 @@ class Audience:
             output.audiences.append(self)
         if self._time_us != output.clock_us or len(lines) >= LARGE_BYTES:
             self._end_part()
+            self._begin_block()
             self._time_us = output.clock_us
         self._owed += len(lines)
         if len(lines) >= LARGE_BYTES:
@@ -276,13 +283,29 @@ class Audience:
             self._output.large_parts.let_go(lines)
         self._large.clear()
         self._parts = []
+        self._begin_block()
         self._tail = _emptied(self._tail)
         self._owed = self._copied = 0
 
     def _end_part(self) -> None:
-        if len(self._tail) > 0:
-            self._parts.append(Part(self._tail.getvalue(), self._time_us))
-            self._tail = _emptied(self._tail)
+        if len(self._tail) == 0:
+            return
+        part = Part(self._tail.getvalue(), self._time_us)
+        self._tail = _emptied(self._tail)
+        self._parts.append(part)
+        self._loose.append(part)
+        self._loose_bytes += len(part.lines)
+        if self._loose_bytes >= LARGE_BYTES:
+            if len(self._loose) > 1:
+                lines = b"".join([each.lines for each in self._loose])
+                self._loose[0].block = Part(lines, self._time_us, len(self._loose))
+                self._copied += len(lines)
+            self._begin_block()
+
+    def _begin_block(self) -> None:
+        if self._loose_bytes > 0:
+            self._loose.clear()
+            self._loose_bytes = 0
 
 
 @final
@@ -390,7 +413,9 @@ class Outbox:
     def _take_parts(self, parts: list[Part]) -> None:
         while self._parts_taken < len(parts) and not self.dropped:
             part = parts[self._parts_taken]
-            self._parts_taken += 1
+            if part.block is not None:
+                part = part.block
+            self._parts_taken += part.count
             self._tell_time(part.time_us)
             if len(part.lines) < LARGE_BYTES:
                 self.staged.write(part.lines)
@@ -402,6 +427,8 @@ class Outbox:
                 self._pieces.append(self.staged.getvalue())
                 self.staged.truncate(0)
             self._pieces.append(part.lines)
+        if self.output.budget.spent >= self.output.measure_at:
+            self.output.measure()
 
     def _tell_time(self, time_us: i64) -> None:
         if self.timed and self._told_us != time_us:
