@@ -242,5 +242,5 @@ def test_the_log_has_times_and_no_control_character_and_never_holds_up_trading(t
     if not build.COMPILED:
         del lines[0]  # the command says so before it has a log
     assert all(re.match(r"\d{4}-\d\d-\d\dT[\d:.]{12}Z tradepit: ", line) for line in lines)
-    assert sum(line.endswith("guest:0 sent HALT,APPLES") for line in lines) == 3000
+    assert sum(line.endswith("guest:1 sent HALT,APPLES") for line in lines) == 3000
     assert any(r"a\x1b[2J\nb.toml" in line for line in lines)

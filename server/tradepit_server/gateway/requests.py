@@ -87,7 +87,11 @@ class Requests:
         if role != ADMIN or name in _ADMIN_QUERIES:
             handler(session, words[1:])
             return
-        self._exchange.admin = admin = session.account.name or f"guest:{session.account.id}"
+        account = session.account
+        if account.guest and account.id == 0:  # it needs its number, for the log and the journal
+            self._exchange.begin_change()
+            self._exchange.join(account)
+        self._exchange.admin = admin = account.name or f"guest:{account.id}"
         try:
             handler(session, words[1:])
         finally:
