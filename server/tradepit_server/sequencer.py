@@ -12,7 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from msgspec.structs import replace
 
@@ -36,10 +36,15 @@ from tradepit_server.storage.journal import Deposed, Journal
 log = logging.getLogger("tradepit")
 
 T = TypeVar("T")
-Job = tuple[Callable[[Gateway], Any], asyncio.Future[Any], bool]  # and whether it changes
 
 _LONGEST_NAP_S = 1  # while something is due, because the loop's timers stop while a machine sleeps
 _RECOVERING = b"R,0,not-leader,leader= this server has lost touch with the others; try another\n"
+
+
+class Job(NamedTuple):
+    run: Callable[[Gateway], Any]
+    result: asyncio.Future[Any]
+    changes: bool  # whether it may change the exchange
 
 
 @dataclass(frozen=True)
@@ -102,7 +107,7 @@ class Sequencer:
     def call(self, job: Callable[[Gateway], T], changes: bool = False) -> asyncio.Future[T]:
         """Run `job` between two batches. If it raises Deposed, the exchange is recovered anew."""
         result: asyncio.Future[T] = self._loop.create_future()
-        self._jobs.append((job, result, changes))
+        self._jobs.append(Job(job, result, changes))
         self.wake()
         return result
 
@@ -163,9 +168,11 @@ class Sequencer:
         """They are a batch of their own, so they see only what is durable."""
         gateway, began_s = self.gateway, time.perf_counter()
         gateway.exchange.begin_batch(self._clock.now_us())
-        jobs, self._jobs = self._jobs, []
-        jobs.sort(key=lambda job: job[2])  # no read or snapshot may see an uncommitted change
-        outcomes = [_outcome(job, gateway) for job, _, _ in jobs]
+        jobs = [job for job in self._jobs if not job.changes]
+        self._jobs = [job for job in self._jobs if job.changes]
+        if not gateway.exchange.expiring:  # a change would drop all that is left in one batch
+            jobs, self._jobs = jobs + self._jobs, []  # last, so that no read sees it uncommitted
+        outcomes = [_outcome(job, gateway) for job in jobs]
         try:
             for outcome in outcomes:
                 if isinstance(outcome, Deposed):
@@ -269,9 +276,9 @@ class Sequencer:
         self.wake()
 
 
-def _outcome(job: Callable[[Gateway], Any], gateway: Gateway) -> Any:
+def _outcome(job: Job, gateway: Gateway) -> Any:
     try:
-        return job(gateway)
+        return job.run(gateway)
     except Exception as error:  # it is the caller's to handle
         return error
 
