@@ -82,8 +82,9 @@ def test_the_readmes_down_names_every_profile():
 
 
 def test_the_manuals_certificates_pass_the_checks_of_python_3_13(serve, tmp_path):
-    page = (ROOT / "docs/reference/accounts.md").read_text()
-    recipe, flags = re.search(r"```sh\n(openssl .*?)tradepit serve (.*?)\n", page, re.S).groups()
+    page = (ROOT / "docs/how-to/run-a-market.md").read_text()
+    recipe = re.search(r"```sh\n(openssl .*?)```", page, re.S)[1]
+    flags = re.search(r"--tls-cert .*", page)[0]
     subprocess.run(["sh", "-ec", recipe], cwd=tmp_path, check=True, capture_output=True)
     port = serve(*flags.split(), cwd=tmp_path).port
     context = ssl.create_default_context(cafile=tmp_path / "ca.pem")

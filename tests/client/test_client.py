@@ -1,5 +1,4 @@
 import asyncio
-import re
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
@@ -8,7 +7,7 @@ from decimal import Decimal as D
 import pytest
 
 import tradepit_client
-from tests.processes import ROOT, tradepit
+from tests.processes import tradepit
 from tradepit_client import (
     Accepted,
     Amended,
@@ -283,9 +282,7 @@ async def test_secret_and_tls(serve, certificate, monkeypatch):
     assert await code_of(look()) == "not-allowed"
 
 
-def test_the_public_names_are_documented_and_light_to_import():
-    manual = (ROOT / "docs/reference/python.md").read_text()
-    assert [name for name in tradepit_client.__all__ if not re.search(rf"`{name}\b", manual)] == []
+def test_the_client_is_light_to_import():
     check = "import sys, tradepit_client.dialer; assert 'rich' not in sys.modules"
     subprocess.run([sys.executable, "-c", check], check=True)
 

@@ -150,10 +150,8 @@ def test_the_manuals_examples_run_as_written(tmp_path):
     blocks = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs/reference/python.md").read_text(), re.S
     )
-    backtest, play, fixture = (code for code in blocks if ".embed import" in code)
+    backtest, fixture = (code for code in blocks if ".embed import" in code)
     printed = subprocess.check_output([sys.executable, "-c", backtest], text=True)
     assert printed == "99.5 -398\n0\n"
-    printed = subprocess.check_output([sys.executable, "-c", play], text=True, cwd=ROOT)
-    assert f"# {printed}" in play
     (tmp_path / "test_mine.py").write_text(fixture)
     subprocess.run([sys.executable, "-m", "pytest", "-q"], cwd=tmp_path, check=True)

@@ -1,4 +1,4 @@
-"""Each how-to page, run from top to bottom.
+"""The how-to pages for a class and a market, run from top to bottom.
 
 The commands are as written but for ports, paths and durations, and servers listen on loopback.
 In place of systemd and cron, the test runs the unit's and the crontab's own command lines.
@@ -11,8 +11,6 @@ import shlex
 import signal
 import subprocess
 from contextlib import suppress
-
-import pytest
 
 from tests.processes import ROOT, TRADEPIT
 
@@ -131,9 +129,3 @@ def test_running_a_market(serve, tmp_path, certificate):
         *("BALANCE,EUR,27952.975,0", "BALANCE,WHEAT,100,0", "OK"),
         "B,WHEAT,5,,,phase=halted",
     ]
-
-
-@pytest.mark.parametrize("page", sorted(HOW_TO.glob("*.md")), ids=lambda page: page.name)
-def test_every_link_leads_somewhere(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []

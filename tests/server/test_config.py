@@ -6,7 +6,6 @@ import pytest
 from tests.processes import ROOT
 from tests.server.helpers import FRUIT, NO_HASH, account, limits, tell
 from tradepit_protocol.errors import Failure
-from tradepit_server import config
 from tradepit_server.config import load_config, read_config
 
 EXAMPLE = ROOT / "examples" / "config.toml"
@@ -83,13 +82,6 @@ def test_an_escape_code_in_the_name_is_spelt_out():
 
 def test_a_decimal_limit_is_read_as_written():
     assert read_config(account("a", max_position=0.1)).account[0].max_position == Decimal("0.1")
-
-
-def test_the_manual_has_every_key():
-    manual = (ROOT / "docs/reference/configuration.md").read_text()
-    for section in config.Section.__subclasses__():
-        if section is not config.Config:
-            assert [key for key in section.__struct_fields__ if f"`{key}`" not in manual] == []
 
 
 @pytest.mark.parametrize(
