@@ -1,11 +1,13 @@
 """CPU time on the traffic that people send, and with --against, beside another commit's."""
 
+import re
 import resource
 import shutil
 from contextlib import ExitStack
 from functools import partial
 
 from benchmarks import flows, growth, wires
+from benchmarks.builds import THIS_TREE
 from benchmarks.harness import cpu_seconds, on_client_core, per_second, seconds_to_run
 
 SUBSCRIPTIONS = ["SUB,trades", *(f"SUB,book,{symbol}" for symbol in flows.SYMBOLS)]
@@ -26,8 +28,11 @@ def measure(bench):
     one = partial(served, bench, [spread], accounts=True)
     seconds = _row(bench, "an account, 8 symbols, synced", normal.lines, 1.4, one)
     bench.throughputs["tradepit, an account in 8 symbols, synced"] = normal.lines / seconds
+    plain, funded = bench.best(partial(one, THIS_TREE), partial(one, THIS_TREE, funded=True))
+    measured = f"{per_second(normal.lines, funded)}; unfunded {per_second(normal.lines, plain)}"
+    bench.row("the same with funds and fees", measured, plain / funded, at_least=0.6)
     crowd = partial(served, bench, flows.split(spread, 100), accounts=True, subscribers=10)
-    _row(bench, "the same from 100 accounts, with 10 subscribers", normal.lines, 1.3, crowd)
+    _row(bench, "100 accounts, 8 symbols, synced, 10 subscribers", normal.lines, 1.3, crowd)
 
     for shape in (growth.waiting_stops, growth.trailing_stops):
         lines = shape(growth.LARGE)
@@ -66,14 +71,14 @@ def served(bench, hands, build, **market):
             return cpu_seconds(server.process) - before
 
 
-def connected(stack, bench, hands, command, accounts=False, subscribers=0):
+def connected(stack, bench, hands, command, accounts=False, subscribers=0, funded=False):
     """A server with its clients, and the call that sends their lines. Accounts get a journal."""
     flags, config = [], None
     if accounts:
         data = bench.new_path()
         stack.callback(shutil.rmtree, data)
         flags = ["--data", data, "--sync", "always"]
-        config = "".join(f'[[instrument]]\nsymbol = "{symbol}"\n' for symbol in flows.SYMBOLS)
+        config = _config(funded)
     server = stack.enter_context(bench.server(*flags, config=config, command=command))
 
     def connect(*lines):
@@ -84,7 +89,18 @@ def connected(stack, bench, hands, command, accounts=False, subscribers=0):
 
     def send():
         wires.pump(sends, listeners)
-        stats = server.connect().ask("STATS")
-        assert any(",trades=0" not in line for line in stats[:-1]) or not any(hands), stats
+        stats = "".join(server.connect().ask("STATS"))
+        orders = sum(hand.count(b"O,") for hand in hands)
+        assert sum(map(int, re.findall(r",orders=(\d+)", stats))) == orders, "some were refused"
 
     return server, send
+
+
+def _config(funded):
+    """Everybody starts with so much that no order is refused."""
+    terms, funds = "", ""
+    if funded:
+        terms = 'quote = "USD"\nmaker_fee = "-0.0001"\ntaker_fee = "0.0005"\n'
+        assets = ["USD", *(symbol.partition("/")[0] for symbol in flows.SYMBOLS)]
+        funds = "[funds.start]\n" + "".join(f'"{asset}" = {10**12}\n' for asset in assets)
+    return "".join(f'[[instrument]]\nsymbol = "{name}"\n{terms}' for name in flows.SYMBOLS) + funds
