@@ -10,6 +10,8 @@ from tradepit_server.exchange.snapshot import new_exchange
 
 T = TypeVar("T")
 
+EMPTY_BATCH = Batch(b"", 0, [], [])
+
 
 class Sequencing(Protocol):
     """A journal's only way to the exchange that it has opened."""

@@ -24,7 +24,7 @@ from tradepit_server.storage.files.names import SNAPSHOT, firsts_of, name_of, pa
 from tradepit_server.storage.files.retention import Retention
 from tradepit_server.storage.files.segment import HEADER_BYTES, begin_segment
 from tradepit_server.storage.files.start import open_folder
-from tradepit_server.storage.journal import Journal, Sequencing
+from tradepit_server.storage.journal import EMPTY_BATCH, Journal, Sequencing
 from tradepit_server.storage.packer import ChildDied, Packer, most_items
 
 log = logging.getLogger("tradepit")
@@ -35,7 +35,6 @@ SLOW_COMMIT_US = 250_000
 WARY_US = 600 * 10**6  # commits stay off the event loop for so long after a slow one
 
 _TICK_S = 1
-_NOTHING = Batch(b"", 0, [], [])
 _SNAPSHOTS_KEPT = 2  # a repair falls back on the older one
 
 
@@ -101,7 +100,7 @@ class FileJournal(Journal):
 
     def heartbeat(self) -> Batch | None:
         """A snapshot needs a commit, and after a failure not even a query may be answered."""
-        return _NOTHING if self._snapshot_wanted or self._failure is not None else None
+        return EMPTY_BATCH if self._snapshot_wanted or self._failure is not None else None
 
     async def run(self, sequencer: Sequencing) -> None:
         while True:

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from tradepit_protocol.build import COMPILED
 from tradepit_server.exchange.exchange import Batch
 from tradepit_server.storage.frame import Link
-from tradepit_server.storage.journal import Deposed, Sequencing
+from tradepit_server.storage.journal import EMPTY_BATCH, Deposed, Sequencing
 from tradepit_server.storage.nats.bucket import Bucket
 from tradepit_server.storage.nats.connection import (
     HEARTBEAT_S,
@@ -29,7 +29,6 @@ from tradepit_server.storage.packer import ChildDied, Packer
 
 logger = logging.getLogger("tradepit")
 
-_NOTHING = Batch(b"", 0, [], [])
 _PACKING_S_PER_ORDER = 2e-6 if COMPILED else 1e-4  # a generous estimate
 
 
@@ -72,7 +71,7 @@ class Leader:
                 await asyncio.wait([self._keeping])
 
     def heartbeat(self) -> Batch | None:
-        return _NOTHING if monotonic() - self._sent_s >= HEARTBEAT_S else None
+        return EMPTY_BATCH if monotonic() - self._sent_s >= HEARTBEAT_S else None
 
     async def commit(self, batch: Batch) -> None:
         replica = self._replica
@@ -82,21 +81,21 @@ class Leader:
         if replica.bytes_since_snapshot >= self._snapshot_every_bytes and self._keeping is None:
             await self._take_snapshot()
         while monotonic() - self._sent_s > LEASE_S:  # it may have been replaced meanwhile
-            await self._append(_NOTHING)
+            await self._append(EMPTY_BATCH)
 
     async def resign(self) -> None:
         """Tells the standbys, so that one takes over without waiting for silence."""
         if not self._deposed:
             self._note = replace(self._note, leader="")
             with suppress(Deposed):
-                await self._append(_NOTHING)
+                await self._append(EMPTY_BATCH)
 
     async def _take_snapshot(self) -> None:
         """With no fork, a long pause is announced, or each leader in turn would be replaced."""
         replica, items = self._replica, self._replica.most_items()
         busy_s = int(replica.exchange.engine.open_orders.count()) * _PACKING_S_PER_ORDER
         if busy_s > HEARTBEAT_S and not self._packer.would_fork(items):
-            await self._append(_NOTHING, replace(self._note, busy_s=busy_s))
+            await self._append(EMPTY_BATCH, replace(self._note, busy_s=busy_s))
         packed = self._packer.begin(replica.pack, items)
         self._keeping = asyncio.create_task(self._keep(replica.tip, packed))
 
