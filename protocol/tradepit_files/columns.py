@@ -6,6 +6,7 @@ a fault, and so is an unread column that looks as if it changes what the rows me
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from tradepit_files import vocabulary as words
 from tradepit_files.shapes import fold, is_number
@@ -81,6 +82,7 @@ class HeaderRow:
         return f"--columns={value}" if value.startswith("-") else f"--columns {value}"
 
 
+@lru_cache(maxsize=1024)  # Every reading of a sample asks about the same cells.
 def column_of(name: str) -> tuple[str, int] | None:
     """The column that a name stands for, and the rank of its claim, where 0 is the best."""
     parts = _parts(name)

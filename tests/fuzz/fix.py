@@ -76,12 +76,12 @@ def fix(data):
         assert all(value for _, value in message.fields) and len(message) == len(message.fields)
 
 
-def fix_seeds():
+def seeds():
     def framed(number, message):
         kind, _, rest = message.partition("|")
         return f"!35={kind}|34={number}|49=C|52=@|56=S|{rest}"
 
-    whole = [framed(number, message) for number, message in enumerate(MESSAGES, 2)]
-    scripts = [[framed(2, message)] for message in MESSAGES] + [whole, whole[::-1][1:]]
-    seeds = ["\n".join([f"!{LOGON}", *script]).encode() for script in scripts]
-    return [*seeds, encode(LOGON.replace("@", "20270101-00:00:00"))]
+    scripts = [[framed(2, message)] for message in MESSAGES]
+    scripts += [[framed(3, MESSAGES[3]), framed(2, message)] for message in MESSAGES[6:]]
+    texts = ["\n".join([f"!{LOGON}", *script]).encode() for script in scripts]
+    return [*texts, encode(LOGON.replace("@", "20270101-00:00:00"))]

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.fuzz.targets import TARGETS, forged
+from tests.fuzz.records import forged
+from tests.fuzz.targets import TARGETS
 from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.encoding import JOIN, SENDER, BadRecord
 from tradepit_server.exchange.replay import replay
@@ -10,10 +11,9 @@ from tradepit_server.exchange.replay import replay
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_a_target_takes_its_seeds(name):
-    target, seeds = TARGETS[name]
-    assert seeds()
-    for seed in seeds():
-        target(seed)
+    seeds = TARGETS[name].seeds()
+    assert seeds
+    TARGETS[name].run(seeds)
 
 
 def test_a_disconnect_with_no_guard_before_it_leaves_a_state_that_can_be_stored():
