@@ -192,7 +192,9 @@ class RecordReader:
         raise BadRecord("a number has no end")
 
     def text(self) -> str:
-        size = self.within(0, len(self._records) - self._at)
+        size = self.number()
+        if size > len(self._records) - self._at:
+            raise BadRecord("a name has no end")
         text = self._records[self._at : self._at + size]
         self._at += size
         try:
