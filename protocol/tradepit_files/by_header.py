@@ -8,25 +8,19 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from tradepit_files.by_rows import VOTING_ROWS, few
+from tradepit_files.by_rows import few
 from tradepit_files.columns import (
     HeaderRow,
     changes_meaning,
-    column_of,
     is_name,
+    is_word,
+    known_columns,
+    may_be,
     read_header,
     values_at,
 )
 from tradepit_files.formats import Trial, try_rows
-from tradepit_files.layout import (
-    ABSENT,
-    SEPARATORS,
-    Layout,
-    Rows,
-    Sample,
-    trim,
-    whole_row,
-)
+from tradepit_files.layout import ABSENT, SEPARATORS, VOTING_ROWS, Layout, Sample
 from tradepit_files.settings import FileSettings
 from tradepit_files.shapes import (
     FIXED_SHAPES,
@@ -40,6 +34,8 @@ from tradepit_files.shapes import (
     fold,
     is_number,
 )
+from tradepit_files.timestamps import Timestamps
+from tradepit_protocol.errors import Rejected
 
 _REQUIRED = ("side", "quantity", "price")
 _AMOUNT_CODES = ("bad-price", "bad-quantity", "too-large")
@@ -63,42 +59,52 @@ def find_heading(sample: Sample, first_order: int | None, count: int) -> Heading
     best, most, text = None, 1, dict(sample.lines)
     for separator in SEPARATORS:
         rows = sample.rows(separator, count)
-        for index, (number, cells) in enumerate(rows):
-            if first_order is not None and number >= first_order:
+        for index, row in enumerate(rows):
+            if first_order is not None and row.line >= first_order:
                 break
-            if separator == " " and any(mark in text[number] for mark in "\t;,"):
+            if separator == " " and any(mark in text[row.line] for mark in "\t;,"):
                 continue  # Its spaces are inside or around its names.
-            parted = len(trim(cells)) > 1 and separator != " "
-            names = trim(whole_row(cells))
-            if not all(map(is_name, names)):
+            if not all(map(is_name, row.cells)):
                 continue
-            known = sum(column_of(name) is not None for name in names)
+            known = len(known_columns(row.cells))
             # A sentence may mention two columns, but it has other words, and rows of other lengths.
-            if not parted and (known < 3 or known + 1 < len(names)):
+            if (not row.parted or separator == " ") and (known < 3 or known + 1 < len(row.cells)):
                 continue
             below = rows[index + 1 : index + 6]
-            fits = not below or any(len(trim(row)) > 1 for _, row in below) == (len(cells) > 1)
-            score = 4 * known + 2 * fits + (len(trim(cells)) > 1)
+            fits = not below or any(each.parted for each in below) == (len(row.first_split) > 1)
+            score = 4 * known + 2 * fits + row.parted
             if known > 1 and score > most:
-                best, most = Heading(sample.inner_separator(separator), number, names), score
+                best, most = Heading(sample.inner_separator(separator), row.line, row.cells), score
     return best
+
+
+def commented_heading(sample: Sample, first_row: int) -> Heading | None:
+    """A header such as `# id,side,qty,price`, which is how NumPy writes one."""
+    comment = sample.comment_above(first_row).rpartition(":")[2]
+    for separator in SEPARATORS:
+        names = [name.strip() for name in comment.strip().split(separator)]
+        known = len(known_columns(names))
+        if known >= 3 and (separator != " " or known == len(names)) and all(map(is_name, names)):
+            rows = sample.rows(separator, VOTING_ROWS)
+            if any(len(row.first_split) == len(names) for row in rows):
+                return Heading(separator, first_row - 1, names)
+    return None
 
 
 def heading_for(sample: Sample, names: list[str]) -> Heading:
     """Where the rows of a file begin whose columns --columns names, and how they are parted."""
 
     def fitting_rows(separator: str) -> int:
-        rows = sample.rows(separator, VOTING_ROWS)
-        return sum(2 * (len(row) >= len(names)) + (len(row) > 1) for _, row in rows)
+        widths = (len(row.first_split) for row in sample.rows(separator, VOTING_ROWS))
+        return sum(2 * (width >= len(names)) + (width > 1) for width in widths)
 
     heading = Heading(sample.inner_separator(max(SEPARATORS, key=fitting_rows)), 0, [])
-    for number, cells in sample.rows(heading.separator):
-        row = trim(whole_row(cells))
-        if len(trim(cells)) > 1 or len(row) == len(names):
-            if not all(map(is_name, row)):
+    for row in sample.rows(heading.separator):
+        if row.parted or len(row.cells) == len(names):
+            if not all(map(is_name, row.cells)):
                 break
-            heading.cells = row
-        heading.line = number
+            heading.cells = row.cells
+        heading.line = row.line
     return heading
 
 
@@ -108,13 +114,12 @@ class HeaderReader:
         self._settings = settings
         self._lines = [line for line in sample.lines if line[0] > heading.line]
         self._folded = [fold(cell) for cell in heading.cells]
-        rows = [(n, whole_row(cells)) for n, cells in sample.rows(heading.separator)]
-        self._rows: Rows = [
-            (number, cells)
-            for number, cells in rows
-            if number > heading.line and [fold(cell) for cell in trim(cells)] != self._folded
+        self._rows = [
+            row
+            for row in sample.rows(heading.separator)
+            if row.line > heading.line and row.folded != self._folded
         ]
-        self._cells = [cells for _, cells in self._rows]
+        self._cells = [row.saved for row in self._rows]
         self._header: HeaderRow = read_header(settings.columns or heading.cells, self._cells)
 
     def layout(self) -> Layout:
@@ -145,7 +150,7 @@ class HeaderReader:
             if not lost or (few(len(lost), rows) and causes == {_TYPO}):
                 return layout
             if few(len(lost), rows) and (_KIND in causes or rows >= 10):
-                name, row = layout.shape.name, [n for n, _ in self._rows].index(min(lost)) + 1
+                name, row = layout.shape.name, [row.line for row in self._rows].index(min(lost)) + 1
                 notes = [
                     f"it is read as a table, since {name} cannot carry its order {row}; "
                     f"--format {name} would skip that row"
@@ -194,6 +199,8 @@ class HeaderReader:
         ):
             if shape is LADDER and 0 in header.spare and self._changes_meaning(0):
                 return  # Its ids would be `cancel`, `market` and the like.
+            if not all(may_be(header.names[place], columns[place]) for place in header.spare):
+                return
             layout = self._layout(shape, [])
             if unknown := header.unknown():
                 layout.notes.append(
@@ -251,7 +258,32 @@ class HeaderReader:
                 f"the header has no column for the {' or the '.join(missing)}{doubt}; "
                 f"add it, or name each column, as in {header.as_flag()}"
             )
-        return self._table_layout()
+        for column in ("type", "action", "tif"):
+            place = header.places.get(column, ABSENT)
+            values = [] if place == ABSENT else values_at(self._cells, place)
+            if len(values) > 1 and not any(map(is_word, values)):
+                raise BadHeader(
+                    f"the column {header.listed([place])} holds words such as {values[0][:40]!r}, "
+                    f"which are no {column} that is known; respell them, or skip the column "
+                    f"with -, as in {header.as_flag(place)}"
+                )
+        layout = self._table_layout()
+        if self._is_newest_first(layout):
+            layout.notes.append(
+                "its times run backwards, and rows run in file order; put the oldest first"
+            )
+        return layout
+
+    def _is_newest_first(self, layout: Layout) -> bool:
+        timestamps, time = Timestamps(self._settings.date_order), TABLE.columns.index("time")
+        cells = [" ".join(row[time - 1 : time + 1]).strip() for _, row in layout.rows[:VOTING_ROWS]]
+        try:
+            for cell in cells:
+                timestamps.learn(cell)
+            times = [timestamps.read(cell.encode()) for cell in cells]
+        except Rejected:  # A table's times are any text.
+            return False
+        return len(set(times)) > 2 and times == sorted(times, reverse=True)
 
     def _table_layout(self) -> Layout:
         header = self._header
@@ -271,10 +303,9 @@ class HeaderReader:
         if places and self._cells:
             [(usual, _)] = Counter(map(len, self._cells)).most_common(1)
             layout.most_cells = max(usual, len(names))
-        for number, cells in self._rows:
-            row = layout.arrange(trim(cells))
-            if row and shape.matches([fold(cell) for cell in row]):
-                layout.rows.append((number, row))
+        for row in self._rows:
+            if shape.matches(layout.arrange(row.folded)):
+                layout.rows.append((row.line, layout.arrange(row.cells)))
         return layout
 
     def _check_clashes(self, *columns: str) -> None:

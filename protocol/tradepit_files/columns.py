@@ -40,10 +40,14 @@ _KNOWN = {
 }
 # A name means the same without these words, as in `price_usd` and `Order Qty`.
 _FILLERS = re.compile(r"order|ord|in|of|per|share|usd[tc]?|eur|gbp|jpy|chf|btc|eth|utc|[mun]?s")
+# In brackets these make it another column, as in `Price (stop)`. Others, such as a unit, do not.
+_QUALIFIERS = re.compile(r"stop|trigger|fill|exec|remain|left|avg|average|display|min|max", re.I)
+_BRACKETS = re.compile(r"\(.*\)|\[.*]")
+_CURRENCIES = re.compile(r"usd[tc]?|eur|gbp|jpy|chf")
 # Leaving one of these out cannot change a trade.
 _HARMLESS = re.compile(
-    r"(note|comment|remark|memo|text|tag|name|trader|user|account|client|customer|owner|broker"
-    r"|fee|commission|total|value|notional|currency)s?(id|name)?"
+    r"(note|comment|remark|memo|text|tag|trader|user|account|client|customer|owner|broker"
+    r"|fee|commission|total|value|notional)s?(id|name)?"
 )
 # These change what an order does, and no format reads them.
 _UNREAD = re.compile(
@@ -73,11 +77,11 @@ class HeaderRow:
         names = [repr(self.names[place][:40]) for place in places[:8]]
         return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
-    def as_flag(self) -> str:
+    def as_flag(self, *doubtful: int) -> str:
         """The known columns as --columns takes them, with `?` for each one in doubt."""
         named = {place: column for column, place in self.places.items()}
         named |= {place: "?" for places in self.clashes.values() for place in places}
-        named |= dict.fromkeys(self.unknown(), "?")
+        named |= dict.fromkeys([*self.unknown(), *doubtful], "?")
         value = ",".join(named.get(place, "-") for place in range(len(self.names)))
         return f"--columns={value}" if value.startswith("-") else f"--columns {value}"
 
@@ -87,7 +91,20 @@ def column_of(name: str) -> tuple[str, int] | None:
     """The column that a name stands for, and the rank of its claim, where 0 is the best."""
     parts = _parts(name)
     kept = [part for part in parts if not _FILLERS.fullmatch(part)]
+    if kept == ["amount"] and any(map(_CURRENCIES.fullmatch, re.split(r"[\W_]", fold(name)))):
+        return None  # It is a sum of money, or else the quantity of a currency pair.
     return _KNOWN.get("".join(parts)) or _KNOWN.get("".join(kept))
+
+
+def known_columns(names: list[str]) -> dict[int, str]:
+    """The column of each name that has one, by its place."""
+    return {place: claim[0] for place, name in enumerate(names) if (claim := column_of(name))}
+
+
+def may_be(name: str, column: str) -> bool:
+    """An unknown name may be any column, but `Qty Left` is no price."""
+    amounts = {"price", "quantity"} & set(known_columns(_parts(name)).values())
+    return not amounts or column in amounts
 
 
 def _is_harmless(name: str) -> bool:
@@ -112,6 +129,8 @@ def read_header(names: list[str], rows: list[list[str]]) -> HeaderRow:
     for place, (column, rank) in enumerate(known):
         if column == "type" and aligned and _holds_sides(values_at(rows, place)):
             column, header.side_may_act = "side", True
+        if rank and column in ("id", "symbol") and _holds_kinds(values_at(rows, place)):
+            column = ""  # `order` and `market` may also head a column of types.
         if column:
             claims.setdefault(column, []).append((rank, place))
         else:
@@ -145,8 +164,8 @@ def values_at(rows: list[list[str]], place: int) -> list[str]:
     return [row[place] for row in rows if place < len(row) and row[place]]
 
 
-def is_side(cell: str) -> bool:
-    return meaning_of(cell) in _SIDES
+def is_word(cell: str) -> bool:
+    return meaning_of(cell) != words.UNKNOWN_WORD
 
 
 def is_name(cell: str) -> bool:
@@ -156,9 +175,15 @@ def is_name(cell: str) -> bool:
 
 def _holds_sides(values: list[str]) -> bool:
     orders = [v for v in values if meaning_of(v) not in (words.CANCEL_WORD, words.AMEND_WORD)]
-    return 2 * sum(map(is_side, orders)) > len(orders)
+    return 2 * sum(meaning_of(order) in _SIDES for order in orders) > len(orders)
+
+
+def _holds_kinds(values: list[str]) -> bool:
+    return bool(values) and all(
+        (len(value) > 2 and is_word(value)) or fold(value) in ("true", "false") for value in values
+    )
 
 
 def _parts(name: str) -> list[str]:
-    name = re.sub(r"\(.*\)|\[.*]", "", name)
+    name = _BRACKETS.sub(lambda part: part[0] if _QUALIFIERS.search(part[0]) else "", name)
     return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))

@@ -49,7 +49,7 @@ class DepthFormat(TimedFormat):
         self.read_time(fields)
         price_at = fields.at
         fields.text()
-        row.quantity = read_amount(fields, self._instrument.quantity_decimals, "volume")
+        row.quantity = read_amount(fields, self._instrument.quantity_decimals, "quantity")
         row.buy = read_side(fields, b"bid", b"ask", "quote_type is BID or ASK")
         limit = read_choice(fields, b"limit", b"market", "order_type is LIMIT or MARKET")
         expect_end(fields)

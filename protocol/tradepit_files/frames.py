@@ -53,7 +53,7 @@ class FramesFormat(TimedFormat):
             product = self.add_instrument(self._instrument_for(symbol.decode().upper()))
         row.buy = read_side(fields, b"bid", b"ask", "the side is bid or ask")
         row.price = read_amount(fields, product.price_decimals, "price")
-        row.quantity = read_amount(fields, product.quantity_decimals, "amount")
+        row.quantity = read_amount(fields, product.quantity_decimals, "quantity")
         expect_end(fields)
         row.instrument = product.index
         return True

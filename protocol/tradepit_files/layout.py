@@ -1,15 +1,18 @@
 """How a file is laid out, and how its lines are cut into cells."""
 
 import csv
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import NamedTuple
 
 from tradepit_files.base import bad_row, is_comment
-from tradepit_files.shapes import SHAPES, Shape
+from tradepit_files.shapes import SHAPES, Shape, fold
 from tradepit_protocol.errors import Rejected
 from tradepit_protocol.lines import MAX_LINE_BYTES
 
 SAMPLE_ROWS = 1000
+VOTING_ROWS = 50
 SEPARATORS = ("\t", ";", ",", " ")
 ABSENT = -1
 
@@ -76,44 +79,57 @@ def split_again(cells: list[str]) -> list[str]:
     return cells
 
 
+class SampleRow(NamedTuple):
+    line: int
+    saved: list[str]  # These are its cells, split again if need be.
+    cells: list[str]  # These are the same without the empty ones at the end,
+    folded: list[str]  # and these are folded too.
+    first_split: list[str]  # The separator that is being tried gave these.
+
+    @property
+    def parted(self) -> bool:
+        return any(self.first_split[1:])
+
+
 class Sample:
     """The first lines of a file that are neither blank nor comments."""
 
     def __init__(self, data: bytes) -> None:
+        self._all_lines = data.split(b"\n")
         lines = (
             (number, line.decode())
-            for number, line in enumerate(data.split(b"\n"), 1)
+            for number, line in enumerate(self._all_lines, 1)
             if line.strip() and not is_comment(line.lstrip()) and len(line) <= MAX_LINE_BYTES
         )
         self.lines = list(islice(lines, SAMPLE_ROWS))
-        self._rows: dict[tuple[str, int], Rows] = {}
+        self._rows: dict[tuple[str, int], list[SampleRow]] = {}
 
-    def rows(self, separator: str, count: int = SAMPLE_ROWS) -> Rows:
+    def rows(self, separator: str, count: int = SAMPLE_ROWS) -> list[SampleRow]:
         """The first lines as cells, without those whose cells are all empty."""
-        if (separator, count) not in self._rows:
-            rows = [(number, _cells(line, separator)) for number, line in self.lines[:count]]
-            self._rows[separator, count] = [row for row in rows if any(row[1])]
-        return self._rows[separator, count]
+        key = separator, min(count, len(self.lines))
+        if key not in self._rows:
+            rows = (_sample_row(number, line, separator) for number, line in self.lines[:count])
+            self._rows[key] = [row for row in rows if row.cells]
+        return self._rows[key]
+
+    def comment_above(self, line: int) -> str:
+        """The text of the comment that stands just above a line, or ""."""
+        above = self._all_lines[line - 2].lstrip() if line > 1 else b""
+        return above[2:].decode() if is_comment(above) and len(above) <= MAX_LINE_BYTES else ""
 
     def inner_separator(self, separator: str) -> str:
         """If `separator` leaves most rows in one cell, the one that parts them."""
-        rows = [trim(cells) for _, cells in self.rows(separator, 50)]
-        whole = [cells[0] for cells in rows if len(cells) == 1]
+        rows = self.rows(separator, VOTING_ROWS)
+        whole = [row.first_split[0] for row in rows if not row.parted]
         if 2 * len(whole) <= len(rows):
             return separator
         return next((s for s in SEPARATORS if 2 * sum(s in row for row in whole) > len(whole)), ",")
 
 
-def whole_row(cells: list[str]) -> list[str]:
-    """A sample's cells, split again if need be."""
-    try:
-        return split_again(cells)
-    except Rejected:
-        return cells
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    try:
-        return split(line, separator)
-    except Rejected:
-        return ["", "?"]  # It passes for neither a title nor an order.
+def _sample_row(number: int, line: str, separator: str) -> SampleRow:
+    saved = first_split = ["", "?"]  # It passes for neither a title nor an order.
+    with suppress(Rejected):
+        saved = first_split = split(line, separator)
+        saved = split_again(first_split)
+    cells = trim(saved) or trim(first_split)
+    return SampleRow(number, saved, cells, list(map(fold, cells)), first_split)

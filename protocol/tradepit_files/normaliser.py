@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 from tradepit_files.amounts import Amounts, without_currency
 from tradepit_files.base import bad_row
+from tradepit_files.columns import known_columns
 from tradepit_files.layout import Layout, split, split_again, trim
 from tradepit_files.rewriter import INNER_COMMA, NUMBER, PRICE, TEXT, WORD, Column, Rewriter
 from tradepit_files.settings import FileSettings
@@ -142,6 +143,8 @@ class RowNormaliser:
             return []
         if self._shape in (NATIVE, WORDS) and not layout.places:
             return cells
+        if layout.header and not any(map(is_number, cells)):
+            self._check_not_another_header(cells)
         width = len(layout.names) if layout.places else len(self._names)
         # An unquoted comma pushes a number into the last column, and an empty cell past it.
         pushed = len(saved) > layout.most_cells and len(cells) == width and is_number(cells[-1])
@@ -157,6 +160,15 @@ class RowNormaliser:
                 f"a row has {width} fields, and this has {len(saved if short else cells)}"
             )
         return arranged
+
+    def _check_not_another_header(self, cells: list[str]) -> None:
+        """Files that were joined end to end may differ in their columns."""
+        columns, first = known_columns(cells), known_columns(self._layout.header)
+        if len(columns) >= 3 and columns != first:
+            raise Failure(
+                f"the file has a second header, {','.join(cells)[:200]!r}, whose columns differ "
+                "from those of the first; split the file there"
+            )
 
     def _amount_places(self) -> tuple[int, int]:
         places = self._layout.named_columns()

@@ -70,11 +70,14 @@ class OrderFile:
         )
 
     def _extend_sample(self, blocks: Iterator[bytes]) -> bool:
+        last_line = b""  # Of the lines above the first row, the last may name the columns.
         for block in blocks:
             if self._sample or _first_row(block):
-                self._sample += block
+                self._sample += last_line + block
+                self._blank_lines -= bool(last_line)
                 return True
             self._blank_lines += block.count(b"\n")
+            last_line = block[block.rfind(b"\n", 0, -1) + 1 :]
         return False
 
     def _is_clean_native(self) -> bool:

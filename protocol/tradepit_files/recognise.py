@@ -3,11 +3,18 @@
 import re
 from collections.abc import Callable
 
-from tradepit_files.by_header import BadHeader, HeaderReader, Heading, find_heading, heading_for
-from tradepit_files.by_rows import VOTING_ROWS, Reading, read_by_rows
-from tradepit_files.layout import SAMPLE_ROWS, Layout, Sample
+from tradepit_files.by_header import (
+    BadHeader,
+    HeaderReader,
+    Heading,
+    commented_heading,
+    find_heading,
+    heading_for,
+)
+from tradepit_files.by_rows import Reading, read_by_rows
+from tradepit_files.layout import SAMPLE_ROWS, VOTING_ROWS, Layout, Sample
 from tradepit_files.settings import SAMPLES, FileSettings
-from tradepit_files.shapes import SHAPES, TABLE
+from tradepit_files.shapes import NATIVE, SHAPES, TABLE
 from tradepit_protocol.errors import Failure
 from tradepit_protocol.lines import MAX_LINE_BYTES
 
@@ -43,7 +50,7 @@ def find_layout(
         for count in (VOTING_ROWS, SAMPLE_ROWS):
             reading = read_by_rows(sample, None if shape is TABLE else shape, count)
             heading = _heading_above(reading, sample, count)
-            if reading is not None or heading is not None:
+            if reading is not None or heading is not None or len(sample.lines) <= count:
                 break
     if heading is not None:
         if more and not any(number > heading.line for number, _ in sample.lines):
@@ -79,13 +86,16 @@ def explain_unknown(data: bytes) -> str:
 
 def _heading_above(reading: Reading | None, sample: Sample, count: int) -> Heading | None:
     if reading is None:
-        return find_heading(sample, None, count)
+        heading = find_heading(sample, None, count)
+        return heading or (commented_heading(sample, sample.lines[0][0]) if sample.lines else None)
     layout = reading.layout
     heading = find_heading(sample, layout.rows[0][0], count)
     fits = layout.separator != " " or len(layout.names) == len(layout.shape.columns)
     if heading is None and len(layout.names) >= len(layout.shape.columns) and fits:
         # Its names are unknown, perhaps in another language, but it has one for each column.
         return Heading(layout.separator, layout.heading_lines, layout.names)
+    if heading is None and layout.shape is not NATIVE:
+        return commented_heading(sample, layout.rows[0][0])
     return heading
 
 

@@ -127,17 +127,20 @@ class TableFormat(Format):
             raise bad_row("the type is limit, market or stop, and the action new, cancel or amend")
         if one >= CANCEL_WORD and other >= NEW_WORD and other != one:
             raise bad_row("the row has two actions")
+        if NO_WORD < one < NEW_WORD and NO_WORD < other < NEW_WORD and other != one:
+            raise bad_row("the row has two types")
+        type = one if NO_WORD < one < NEW_WORD else other
         action = side if side == CANCEL_WORD or side == AMEND_WORD else max(one, other)
         self._kind = CANCEL if action == CANCEL_WORD else AMEND if action == AMEND_WORD else ORDER
         self._read_name(fields)
         self._symbol = fields.text()
         self._read_time(fields)
         if self._kind == ORDER:
-            self._read_order(fields, one if NO_WORD < one < NEW_WORD else other)
+            self._read_order(fields, type)
         elif not self._names_matter:
             raise bad_row("a cancel or an amend needs the columns id and action; see --columns")
         elif self._kind == AMEND:
-            self._read_amend(fields)
+            self._read_amend(fields, type)
         while not fields.done():
             fields.seek(fields.at + 1)
         return True
@@ -234,7 +237,7 @@ class TableFormat(Format):
         command.style = _style_of(self._read_word(fields))
         command.terms = _stop_terms(stop)
 
-    def _read_amend(self, fields: Fields) -> None:
+    def _read_amend(self, fields: Fields, type: i64) -> None:
         command = self.command
         command.quantity_places = self._units.quantity_decimals
         command.price_places = command.trigger_places = self._units.price_decimals
@@ -248,6 +251,8 @@ class TableFormat(Format):
             self._kind = AMEND_STOP
         elif command.price == MARKET:
             raise bad_row("an amend needs a price above zero, or an empty cell to keep the old one")
+        elif type == MARKET_WORD or IOC_WORD <= self._read_word(fields) <= FOK_WORD:
+            raise bad_row("an amend cannot make an order market, IOC or FOK; cancel it instead")
 
     def _read_price(self, fields: Fields, what: str) -> i64:
         """0 stands for a cell that is empty or zero, or says MKT."""
@@ -269,7 +274,7 @@ class TableFormat(Format):
         if self._side == (SELL_WORD if order.buy else BUY_WORD):
             return True
         symbol = self._symbol_cells[order.instrument]
-        return len(self._symbol) > 0 and self._symbol != symbol and self._symbol.upper() != symbol
+        return len(self._symbol) > 0 and self._symbol != symbol and _upper(self._symbol) != symbol
 
     def _enter(self, namesake: TableOrder | None) -> None:
         if namesake is not None:
@@ -300,7 +305,7 @@ class TableFormat(Format):
         instrument = self._books.get(self._symbol)
         if instrument is not None:
             return instrument
-        symbol = self._symbol.upper()
+        symbol = _upper(self._symbol)
         instrument = self._books.get(symbol)
         if instrument is None:
             try:
@@ -325,6 +330,10 @@ class TableFormat(Format):
         order.quantity -= quantity
         if order.quantity <= 0:
             self.dropped(ref)
+
+
+def _upper(symbol: bytes) -> bytes:
+    return symbol.decode().upper().encode()
 
 
 def _stop_terms(stop: i64) -> Terms | None:

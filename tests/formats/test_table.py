@@ -63,6 +63,13 @@ def test_an_amend_keeps_what_it_leaves_empty(trades):
     assert trades(*rows, "d,,,buy,99,9") == ["b,a,5,2", "c,a,6,1", "d,a,6,3"]
 
 
+@pytest.mark.parametrize(
+    "row", ["a,amend,market,,1,4", "a,amend,,,1,4,,IOC", "c,market,limit,S,1,4"]
+)
+def test_no_type_is_passed_over(trades, row):
+    assert trades("a,,,sell,1,5", row, "b,,,buy,1,5", bad_lines=[3]) == ["b,a,5,1"]
+
+
 def test_an_amend_moves_a_stop(trades):
     rows = ["a,,,sell,9,5", "s,,stop,buy,2,,8", "s,amend,,,,,5", "b,,,buy,1,5"]
     assert trades(*rows) == ["b,a,5,1", "s,a,5,2"]

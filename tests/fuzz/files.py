@@ -33,12 +33,16 @@ class _File(io.BytesIO):
         return 2  # A source asks only for its size, to show progress.
 
 
+def recognised(data, settings):
+    return OrderFile(Source(_File(data), "file", settings.encoding), settings)
+
+
 def match(data):
     """The first byte picks the settings."""
     settings = FileSettings()
     vars(settings).update(_SETTINGS[int.from_bytes(data[:1]) % len(_SETTINGS)])
     with suppress(Failure):
-        orders = OrderFile(Source(_File(data[1:]), "file", settings.encoding), settings)
+        orders = recognised(data[1:], settings)
         runner = Runner(orders.format, salt=1)
         for _ in orders.feed():
             while _run(runner, orders.format):

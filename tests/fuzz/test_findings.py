@@ -2,8 +2,10 @@
 
 import pytest
 
+from tests.fuzz import files
 from tests.fuzz.records import forged
 from tests.fuzz.targets import TARGETS
+from tradepit_files.settings import FileSettings
 from tradepit_server.exchange import snapshot
 from tradepit_server.exchange.encoding import JOIN, SENDER, BadRecord
 from tradepit_server.exchange.replay import replay
@@ -41,3 +43,13 @@ def test_an_id_that_is_stored_twice_is_damage():
 def test_a_count_that_compiled_code_cannot_hold_is_damage(count):
     with pytest.raises(BadRecord, match="last_order_id"):
         snapshot.restore(forged(last_order_id=count))
+
+
+def test_a_name_that_runs_past_its_batch_is_damage():
+    with pytest.raises(BadRecord, match="no end"):
+        replay(snapshot.new_exchange(), bytes([JOIN, 0x82, 0, ord("a")]), 0)
+
+
+def test_a_lone_order_may_have_another_separator_than_the_other_rows():
+    orders = files.recognised(b"a;b\nc;d\n1,B,9,5;x\n", FileSettings())
+    assert orders.format_name == "ladder"
