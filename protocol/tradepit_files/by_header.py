@@ -6,21 +6,20 @@ columns out and carries its rows. Whether it does is tried on the sample, with t
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from tradepit_files.by_rows import few
 from tradepit_files.columns import (
     HeaderRow,
     changes_meaning,
-    is_name,
     is_word,
-    known_columns,
     may_be,
     read_header,
     values_at,
 )
+from tradepit_files.doubts import doubts_about
 from tradepit_files.formats import Trial, try_rows
-from tradepit_files.layout import ABSENT, SEPARATORS, VOTING_ROWS, Layout, Sample
+from tradepit_files.heading import Heading
+from tradepit_files.layout import ABSENT, Layout, Sample
 from tradepit_files.settings import FileSettings
 from tradepit_files.shapes import (
     FIXED_SHAPES,
@@ -34,8 +33,6 @@ from tradepit_files.shapes import (
     fold,
     is_number,
 )
-from tradepit_files.timestamps import Timestamps
-from tradepit_protocol.errors import Rejected
 
 _REQUIRED = ("side", "quantity", "price")
 _AMOUNT_CODES = ("bad-price", "bad-quantity", "too-large")
@@ -45,67 +42,6 @@ _NATIVE_ORDER = ("type", "id", "side", "symbol", "quantity", "price", "tif")
 
 class BadHeader(Exception):
     """The rows cannot be read safely under this header."""
-
-
-@dataclass
-class Heading:
-    separator: str
-    line: int  # The rows begin below it.
-    cells: list[str]  # It is empty if --columns names the columns of a file without a header.
-
-
-def find_heading(sample: Sample, first_order: int | None, count: int) -> Heading | None:
-    """The line that names the most columns, above the line of the first order if that is known."""
-    best, most, text = None, 1, dict(sample.lines)
-    for separator in SEPARATORS:
-        rows = sample.rows(separator, count)
-        for index, row in enumerate(rows):
-            if first_order is not None and row.line >= first_order:
-                break
-            if separator == " " and any(mark in text[row.line] for mark in "\t;,"):
-                continue  # Its spaces are inside or around its names.
-            if not all(map(is_name, row.cells)):
-                continue
-            known = len(known_columns(row.cells))
-            # A sentence may mention two columns, but it has other words, and rows of other lengths.
-            if (not row.parted or separator == " ") and (known < 3 or known + 1 < len(row.cells)):
-                continue
-            below = rows[index + 1 : index + 6]
-            fits = not below or any(each.parted for each in below) == (len(row.first_split) > 1)
-            score = 4 * known + 2 * fits + row.parted
-            if known > 1 and score > most:
-                best, most = Heading(sample.inner_separator(separator), row.line, row.cells), score
-    return best
-
-
-def commented_heading(sample: Sample, first_row: int) -> Heading | None:
-    """A header such as `# id,side,qty,price`, which is how NumPy writes one."""
-    comment = sample.comment_above(first_row).rpartition(":")[2]
-    for separator in SEPARATORS:
-        names = [name.strip() for name in comment.strip().split(separator)]
-        known = len(known_columns(names))
-        if known >= 3 and (separator != " " or known == len(names)) and all(map(is_name, names)):
-            rows = sample.rows(separator, VOTING_ROWS)
-            if any(len(row.first_split) == len(names) for row in rows):
-                return Heading(separator, first_row - 1, names)
-    return None
-
-
-def heading_for(sample: Sample, names: list[str]) -> Heading:
-    """Where the rows of a file begin whose columns --columns names, and how they are parted."""
-
-    def fitting_rows(separator: str) -> int:
-        widths = (len(row.first_split) for row in sample.rows(separator, VOTING_ROWS))
-        return sum(2 * (width >= len(names)) + (width > 1) for width in widths)
-
-    heading = Heading(sample.inner_separator(max(SEPARATORS, key=fitting_rows)), 0, [])
-    for row in sample.rows(heading.separator):
-        if row.parted or len(row.cells) == len(names):
-            if not all(map(is_name, row.cells)):
-                break
-            heading.cells = row.cells
-        heading.line = row.line
-    return heading
 
 
 class HeaderReader:
@@ -169,7 +105,9 @@ class HeaderReader:
             if finer and shape in (WORDS, LADDER):
                 continue
             for layout in self._placings(shape):
-                if self._dropped(layout) or 2 * len(layout.rows) < len(self._rows):
+                if not all(map(self._only_counts_rows, self._dropped(layout))):
+                    continue
+                if 2 * len(layout.rows) < len(self._rows):
                     continue
                 if shape is FRAMES and not self._has_bids_and_asks(layout):
                     continue
@@ -221,6 +159,12 @@ class HeaderReader:
             del dropped["date"]
         return sorted(dropped.values())
 
+    def _only_counts_rows(self, place: int) -> bool:
+        """`index` or `no` is no id if no value repeats, since then no row names another by it."""
+        header, values = self._header, values_at(self._cells, place)
+        is_id = header.places.get("id") == place and header.is_doubtful("id")
+        return is_id and len(set(values)) == len(values)
+
     def _has_bids_and_asks(self, layout: Layout) -> bool:
         others = sum(fold(cells[2]) not in ("bid", "ask") for _, cells in layout.rows)
         return not others or few(others, len(layout.rows))
@@ -259,31 +203,23 @@ class HeaderReader:
                 f"add it, or name each column, as in {header.as_flag()}"
             )
         for column in ("type", "action", "tif"):
-            place = header.places.get(column, ABSENT)
-            values = [] if place == ABSENT else values_at(self._cells, place)
-            if len(values) > 1 and not any(map(is_word, values)):
-                raise BadHeader(
-                    f"the column {header.listed([place])} holds words such as {values[0][:40]!r}, "
-                    f"which are no {column} that is known; respell them, or skip the column "
-                    f"with -, as in {header.as_flag(place)}"
-                )
+            self._check_words(column)
         layout = self._table_layout()
-        if self._is_newest_first(layout):
-            layout.notes.append(
-                "its times run backwards, and rows run in file order; put the oldest first"
-            )
+        layout.notes += doubts_about(layout, self._settings)
         return layout
 
-    def _is_newest_first(self, layout: Layout) -> bool:
-        timestamps, time = Timestamps(self._settings.date_order), TABLE.columns.index("time")
-        cells = [" ".join(row[time - 1 : time + 1]).strip() for _, row in layout.rows[:VOTING_ROWS]]
-        try:
-            for cell in cells:
-                timestamps.learn(cell)
-            times = [timestamps.read(cell.encode()) for cell in cells]
-        except Rejected:  # A table's times are any text.
-            return False
-        return len(set(times)) > 2 and times == sorted(times, reverse=True)
+    def _check_words(self, column: str) -> None:
+        """A `type` may be that of the customer, or be written in codes."""
+        header = self._header
+        if (place := header.places.get(column)) is None:
+            return
+        values = values_at(self._cells, place)
+        if len(values) > 1 and not any(map(is_word, values)):
+            raise BadHeader(
+                f"the column {header.listed([place])} holds words such as {values[0][:40]!r}, "
+                f"which are no {column} that is known; respell them, or skip the column "
+                f"with -, as in {header.as_flag(place)}"
+            )
 
     def _table_layout(self) -> Layout:
         header = self._header
@@ -321,6 +257,9 @@ class HeaderReader:
         header = self._header
         if "time" in layout.shape.columns:
             self._check_clashes("time")
+        if header.is_doubtful("quantity"):
+            name = header.listed([header.places["quantity"]])
+            layout.notes.append(f"{name} is read as the quantity, and not as a sum of money")
         if not layout.places:
             return
         for place in header.spare:

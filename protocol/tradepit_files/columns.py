@@ -12,11 +12,11 @@ from tradepit_files import vocabulary as words
 from tradepit_files.shapes import fold, is_number
 from tradepit_files.vocabulary import meaning_of
 
-# What people call each column, in lower case and with no spaces or punctuation. A name before the
+# What people call each column, in lower case and with no spaces or punctuation. A name before a
 # bar wins over one behind it, as `quantity` does over `amount`, which may be a sum of money.
 _NAMES = {
     "id": "id orderid clordid ordid clientorderid oid idx | ref reference order orderno "
-    "ordernumber ordernum orderref no nr number index seq sequence",
+    "ordernumber ordernum orderref | no nr number index seq sequence",
     "symbol": "symbol sym ticker instrument product pair | market stock security securityid "
     "instrumentid productid asset contract isin coin currencypair tradingpair",
     "side": "side buysell bs bidask quotetype seite lado sens | direction",
@@ -38,6 +38,7 @@ _KNOWN = {
     for rank, tier in enumerate(tiers.split("|"))
     for name in tier.split()
 }
+_DOUBTFUL = 2  # A name of this rank is often something else, such as a mere count of the rows.
 # A name means the same without these words, as in `price_usd` and `Order Qty`.
 _FILLERS = re.compile(r"order|ord|in|of|per|share|usd[tc]?|eur|gbp|jpy|chf|btc|eth|utc|[mun]?s")
 # In brackets these make it another column, as in `Price (stop)`. Others, such as a unit, do not.
@@ -73,6 +74,10 @@ class HeaderRow:
         """The places of the spare columns that may matter."""
         return [place for place in self.spare if not _is_harmless(self.names[place])]
 
+    def is_doubtful(self, column: str) -> bool:
+        place = self.places.get(column)
+        return place is not None and column_of(self.names[place]) == (column, _DOUBTFUL)
+
     def listed(self, places: list[int]) -> str:
         names = [repr(self.names[place][:40]) for place in places[:8]]
         return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
@@ -92,7 +97,7 @@ def column_of(name: str) -> tuple[str, int] | None:
     parts = _parts(name)
     kept = [part for part in parts if not _FILLERS.fullmatch(part)]
     if kept == ["amount"] and any(map(_CURRENCIES.fullmatch, re.split(r"[\W_]", fold(name)))):
-        return None  # It is a sum of money, or else the quantity of a currency pair.
+        return "quantity", _DOUBTFUL  # Only in a currency pair is it no sum of money.
     return _KNOWN.get("".join(parts)) or _KNOWN.get("".join(kept))
 
 

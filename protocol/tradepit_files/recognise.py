@@ -3,15 +3,9 @@
 import re
 from collections.abc import Callable
 
-from tradepit_files.by_header import (
-    BadHeader,
-    HeaderReader,
-    Heading,
-    commented_heading,
-    find_heading,
-    heading_for,
-)
+from tradepit_files.by_header import BadHeader, HeaderReader
 from tradepit_files.by_rows import Reading, read_by_rows
+from tradepit_files.heading import Heading, commented_heading, find_heading, heading_for
 from tradepit_files.layout import SAMPLE_ROWS, VOTING_ROWS, Layout, Sample
 from tradepit_files.settings import SAMPLES, FileSettings
 from tradepit_files.shapes import NATIVE, SHAPES, TABLE

@@ -58,8 +58,13 @@ def _matches_frames(cells: list[str]) -> bool:
     return len(cells) >= 5 and cells[2] in _QUOTES and any(map(str.isdigit, cells[0]))
 
 
+def is_change(cells: list[str]) -> bool:
+    """Whether a table's row is a cancel or an amend."""
+    return any(meaning_of(cell) in (CANCEL_WORD, AMEND_WORD) for cell in cells[:3])
+
+
 def _matches_table(cells: list[str]) -> bool:
-    if any(meaning_of(cell) in (CANCEL_WORD, AMEND_WORD) for cell in cells[:3]):
+    if is_change(cells):
         return True
     return meaning_of(cells[0]) in (BUY_WORD, SELL_WORD) and is_number(cells[7])
 

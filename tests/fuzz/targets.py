@@ -21,7 +21,7 @@ class Target(NamedTuple):
 
 TARGETS = {
     "lines": Target(lines.exchange, lines.seeds, 80, 300),
-    "files": Target(lambda: nullcontext(files.match), files.seeds, 200),
+    "files": Target(lambda: nullcontext(files.match), files.seeds, 110),
     "records": Target(records.exchange, records.seeds, 200, 50),
     "fix": Target(lambda: nullcontext(fix.fix), fix.seeds, 260),
 }
