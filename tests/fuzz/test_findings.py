@@ -31,6 +31,12 @@ def test_a_waiting_stop_with_no_terms_is_damage():
         snapshot.restore(forged(owners=bytes([*guest, 1, *stop])))
 
 
+def test_a_price_past_the_limit_is_damage():
+    guest, order = [1, 0, 0, 0, 0, 0, 0], [0, 1, 0, 1, *[255] * 8, 14, 0]
+    with pytest.raises(BadRecord, match="stands where"):
+        snapshot.restore(forged(owners=bytes([*guest, 1, *order])))
+
+
 def test_an_id_that_is_stored_twice_is_damage():
     guest, order = [1, 0, 0, 0, 0, 0, 0], [0, 1, 0, 1, 2, 0]
     with pytest.raises(BadRecord, match="order 1 is stored twice"):

@@ -11,6 +11,7 @@ from mypy_extensions import i64
 
 from tradepit_protocol.commands import NO_REF
 from tradepit_protocol.instruments import PHASE_NAMES
+from tradepit_protocol.numbers import UNITS_LIMIT
 from tradepit_server.engine.book import Book
 from tradepit_server.engine.engine import Engine
 from tradepit_server.engine.order import Extras, Order
@@ -190,7 +191,8 @@ def _unpack_order(
     ref: i64 = read.number() if flags & HAS_REF else NO_REF
     position = owner.position(read.within(0, len(engine.books)))
     side = engine.books[position.instrument].side(flags & BUY != 0)
-    order = Order(order_id, ref, position, side, read.number(), read.number() - 1, style_in(flags))
+    quantity, price = read.within(0, UNITS_LIMIT), read.within(0, UNITS_LIMIT + 1) - 1
+    order = Order(order_id, ref, position, side, quantity, price, style_in(flags))
     order.connection = connection
     order.traded = flags & _TRADED != 0
     if flags & HAS_TERMS:
