@@ -8,13 +8,15 @@ from tradepit_files.shapes import TABLE, is_change
 from tradepit_files.timestamps import Timestamps
 from tradepit_protocol.errors import Rejected
 
-_ID, _DATE, _TIME = map(TABLE.columns.index, ("id", "date", "time"))
+_ID, _DATE, _TIME, _PRICE = map(TABLE.columns.index, ("id", "date", "time", "price"))
 
 
 def doubts_about(table: Layout, settings: FileSettings) -> Iterator[str]:
     rows = [cells for _, cells in table.rows]
     if _is_newest_first(rows[:VOTING_ROWS], Timestamps(settings.date_order)):
         yield "its times run backwards, and rows run in file order; put the oldest first"
+    if len(rows) > 2 and not any(row[_PRICE] for row in rows):
+        yield "its first rows have no price, so they are market orders with nothing to meet"
     changed = {row[_ID] for row in rows if row[_ID] and is_change(row)}
     if len(changed) > 2 and changed.isdisjoint(row[_ID] for row in rows if not is_change(row)):
         yield (
