@@ -164,7 +164,7 @@ class RowNormaliser:
     def _check_not_another_header(self, cells: list[str]) -> None:
         """Files that were joined end to end may differ in their columns."""
         columns, first = known_columns(cells), known_columns(self._layout.header)
-        if len(columns) >= 3 and columns != first:
+        if {"quantity", "price"} <= set(columns.values()) and columns != first:
             raise Failure(
                 f"the file has a second header, {','.join(cells)[:200]!r}, whose columns differ "
                 "from those of the first; split the file there"
