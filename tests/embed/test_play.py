@@ -151,3 +151,17 @@ def test_the_crowd_never_lacks_funds_and_may_move_its_stops(saved):
         assert trader.status(trader.buy(99, "MKT")).filled == 10
         assert market.book().asks == (Level(1000000 - 19, 10),)
         assert trader.admin.house()["USD"] == House(101, D("1.9"))
+
+
+@pytest.mark.parametrize("every", [1, 100])
+def test_a_batch_waits_for_its_beat_after_a_quiet_spell(saved, every):
+    rows = ["00.2,buy,1,10", "00.3,sell,1,10", "00.5,buy,1,11", "02,buy,1,1"]
+    path = saved("time,side,quantity,price", *(f"2027-01-04 10:00:{row}" for row in rows))
+    config = '[[instrument]]\nsymbol = "APPLES"\nmatching = "batch"\nbatch_interval_ms = 1000'
+    with Backtest(config) as market:
+        trader = market.trader()
+        trader.sell(1, 5)
+        for _ in market.play(path, every):
+            trader.ping()
+        [fill] = trader.new_fills()
+    assert fill.time == datetime(2027, 1, 4, 10, 0, 1, tzinfo=UTC)

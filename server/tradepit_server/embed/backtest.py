@@ -133,6 +133,8 @@ class Backtest:
             self._stepper.now_us = max(self._stepper.now_us, due_us)
             self._stepper.run()
         self._stepper.now_us = end_us
+        if self._stepper.gateway.timers.due_us() <= end_us:
+            self._stepper.run()  # A batch that was skipped must not match the orders to come.
 
     def _next_change_us(self) -> int:
         """Batches with nothing to match are skipped: there may be years of them."""
