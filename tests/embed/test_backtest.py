@@ -88,7 +88,7 @@ def test_nothing_runs_after_the_end():
 def test_a_line_whose_answer_send_would_lose_is_an_error_and_so_is_one_after_quit():
     with Backtest() as market:
         trader = market.trader()
-        for line, call in [("ORDERS", "open_orders"), (" book 3", "book"), ("BOOK,3", "book")]:
+        for line, call in [("ORDERS", "open_orders"), (" book\t3", "book"), ("BOOK,3", "book")]:
             with pytest.raises(ValueError, match=rf"call {call}\(\)"):
                 trader.send(line)
         assert trader.send("") == trader.send("PING") == trader.send("QUIT") == []
@@ -118,6 +118,25 @@ def test_reports_that_nobody_reads_are_not_kept_for_ever():
         with pytest.raises(FellBehind, match="dropped unread"):
             silent.events()
         assert len(silent.events()) == 3
+
+
+def test_the_backlog_also_holds_for_a_trader_that_only_waits():
+    with Backtest() as market:
+        maker, taker = market.trader(backlog=4), market.trader(backlog=4)
+        offer = maker.sell(100, 5)
+        for _ in range(9):
+            taker.buy(1, 5)
+        with pytest.raises(FellBehind):
+            maker.events()
+        assert [trade.id for trade in maker.events()] == [8, 9]
+        assert maker.status(offer).filled == 9
+
+
+def test_a_first_send_returns_more_reports_than_the_backlog():
+    with Backtest() as market:
+        maker, taker = market.trader(), market.trader(backlog=4)
+        maker.sell(9, 5, show=1)
+        assert len(taker.send("buy 9 5")) == 10
 
 
 def test_a_book_that_was_read_before_still_shows_its_phase_and_ends_with_the_backtest():

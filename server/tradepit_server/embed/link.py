@@ -1,6 +1,7 @@
 # Compiled by mypyc.
 """A backtest's way into the gateway, with no socket and no event loop."""
 
+from collections.abc import Callable
 from typing import Final, final
 
 from librt.strings import BytesWriter
@@ -46,11 +47,14 @@ class Stepper:
 
 @final
 class Link(Endpoint):
-    """One trader's session. Its reports are kept as lines until they are asked for."""
+    """One trader's session. Its reports are kept as lines until they are asked for.
 
-    def __init__(self, stepper: Stepper, backlog: i64) -> None:
+    It calls `make_room` after every `backlog` reports, before it keeps the next.
+    """
+
+    def __init__(self, stepper: Stepper, backlog: i64, make_room: Callable[[], None]) -> None:
         self.finished = False
-        self.full = False  # Another `backlog` reports have come.
+        self._make_room = make_room
         self._backlog = backlog
         self._reports: i64 = 0
         self.for_events: list[str] = []
@@ -97,11 +101,12 @@ class Link(Endpoint):
             if self._asking:
                 self._lines.append(line)
             if len(line) > 1 and line[1] == "," and line[0] in "ATXUDG":
+                if self._reports == self._backlog:
+                    self._reports = 0
+                    self._make_room()
+                self._reports += 1
                 self.for_events.append(line)
                 self.for_ledger.append(line)
-                self._reports += 1
-                if self._reports % self._backlog == 0:
-                    self.full = True
 
     def finish(self) -> None:
         self.finished = True

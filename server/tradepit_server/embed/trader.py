@@ -1,5 +1,6 @@
 """A backtest's trader: the blocking client's calls, answered by the gateway with no socket."""
 
+import re
 from typing import Any
 
 from tradepit_client.blocking import Client
@@ -34,7 +35,7 @@ class Trader(Client):
 
     def __init__(self, stepper: Stepper, backlog: int) -> None:
         self._stepper = stepper
-        self._link = Link(stepper, backlog)
+        self._link = Link(stepper, backlog, self._make_room)
         self._wants_events = False
         self._events_dropped = False
         self._instruments = stepper.gateway.exchange.engine.instruments
@@ -47,16 +48,18 @@ class Trader(Client):
         line = line.rstrip()
         if "\n" in line:
             raise ValueError("send one line at a time")
-        word = line.lstrip().partition(",")[0].partition(" ")[0].upper()
+        word = re.split(r"[,\s]", line.lstrip(), maxsplit=1)[0].upper()
         if word in _QUERIES:
             raise ValueError(f"send returns only reports; for {word} call {_QUERIES[word]}")
+        self._wants_events = True
         self._ask(Call(line, ()))
         return self._take_events()
 
     def events(self) -> list[Event]:
         """This trader's reports since the last `send` or `events`."""
+        self._wants_events = True
         if self._events_dropped:
-            self._events_dropped, self._wants_events = False, True
+            self._events_dropped = False
             raise FellBehind(
                 "the oldest reports were dropped unread, and the next call gives those after "
                 "them; call events() once at the start to have all of them kept"
@@ -82,8 +85,6 @@ class Trader(Client):
         link = self._link
         if link.finished:
             raise ConnectionLost(_LEFT)
-        if link.full:
-            self._make_room()
         if call.proof is NEXT_REF:
             call.give_ref(link.next_ref())
         return link.ask(call.line, call.final_kinds, call.item_kind)
@@ -105,7 +106,6 @@ class Trader(Client):
             raise ConnectionLost(_LEFT)
 
     def _take_events(self) -> list[Event]:
-        self._wants_events = True
         lines, self._link.for_events = self._link.for_events, []
         return [read_event(line.split(","), self._ledger.first_symbol) for line in lines]
 
@@ -117,7 +117,6 @@ class Trader(Client):
 
     def _make_room(self) -> None:
         """A long backtest must not fill the memory with reports that it never reads."""
-        self._link.full = False
         self._update_ledger()
         if not self._wants_events:
             self._link.for_events.clear()
