@@ -5,6 +5,7 @@ while its caller computes or sleeps, and it does not mind whether the caller has
 """
 
 import asyncio
+import os
 import threading
 import weakref
 from abc import ABC, abstractmethod
@@ -12,7 +13,7 @@ from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from decimal import Decimal
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, Generic, ParamSpec, Self, TypeVar
 
 from tradepit_client import admin_calls, calls, client, market_data, stream
@@ -194,18 +195,21 @@ connect = _blocking(client.connect)
 
 
 class Stream(Generic[Item]):
-    """It is subscribed from the start, is read with `for` or `next`, and `with` closes it."""
+    """It is subscribed from the start, and read with `for` or `next`.
+
+    `with` closes it, and so does dropping it, since market data takes a connection of its own.
+    """
 
     def __init__(self, owner: Connection, make: Callable[[], stream.Stream[Item]]) -> None:
         self._owner = owner  # The connection must not be freed while its stream is read.
         self._items = owner._thread.wait(lambda: make().__aenter__())._items
+        self._close = weakref.finalize(self, owner._thread.soon, partial(self._items.end, None))
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with suppress(ConnectionLost):
-            self._owner._thread.call(lambda: self._items.end(None))
+        self._close()
 
     def __iter__(self) -> Self:
         return self
@@ -254,6 +258,7 @@ class _LoopThread:
     def __init__(self) -> None:
         self.stopped = False
         self.last_job: Callable[[], None] = lambda: None
+        self._pid = os.getpid()
         self._lock = threading.RLock()  # It keeps new work from arriving behind the stop.
         self._loop = asyncio.new_event_loop()
         self._stopping = self._loop.create_future()
@@ -266,6 +271,8 @@ class _LoopThread:
         async def job() -> Item:
             return await start()
 
+        if os.getpid() != self._pid:  # A fork copies no thread, so nothing would answer.
+            raise RuntimeError("this client belongs to the parent process; connect in this one")
         with self._lock:
             if self.stopped:
                 raise ConnectionLost("the client is closed")
@@ -282,6 +289,12 @@ class _LoopThread:
             return function()
 
         return self.wait(job)
+
+    def soon(self, function: Callable[[], None]) -> None:
+        """It does not wait, so the garbage collector may call it on any thread."""
+        with self._lock:
+            if not self.stopped:
+                self._loop.call_soon_threadsafe(function)
 
     def stop(self) -> None:
         with self._lock:

@@ -46,6 +46,7 @@ class MarketDataFeed(Generic[Item]):
     async def open(self, persist: bool) -> None:
         try:
             await self.session.open(persist)
+            self.session.make_any_end_a_reset()
             await self.session.ask_with_retries(self._subscription)
         except BaseException:
             self._buffer = StreamBuffer(None)  # The stream lives on, so its reader may try again.

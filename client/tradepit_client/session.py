@@ -101,6 +101,11 @@ class ClientSession:
                     raise
             await asyncio.sleep(RATE_LIMIT_PAUSE_S)
 
+    def make_any_end_a_reset(self) -> None:
+        """For the present connection. After a plain close, the server would keep a subscriber."""
+        if self._connection is not None:
+            self._connection.make_any_end_a_reset()
+
     def close(self, error: ConnectionLost | None = None) -> None:
         if self.closed:
             return

@@ -1,6 +1,7 @@
 """What only the blocking client has to get right: its thread, its streams and Ctrl-C."""
 
 import gc
+import multiprocessing
 import os
 import signal
 import socket
@@ -11,6 +12,7 @@ from datetime import timedelta
 
 import pytest
 
+from tests.processes import PATIENCE_S
 from tradepit_client import ConnectionLost, FellBehind, Level, Rejected
 from tradepit_client.blocking import connect
 
@@ -105,6 +107,31 @@ def test_a_client_that_is_dropped_disconnects(hosted, address):
     assert [watcher.read(), watcher.read()] == ["A,1,1", "D,1,1,disconnect"]
     for thread in client_threads():
         thread.join()
+
+
+def test_a_stream_that_is_dropped_or_left_gives_its_connection_back(address):
+    with connect(address, account="ann") as client:
+        next(client.books())
+        with client.trades() as trades:
+            pass
+        assert list(trades) == []
+        deadline = time.monotonic() + PATIENCE_S
+        while client.admin.accounts()["ann"].connections > 1:
+            assert time.monotonic() < deadline
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_process_is_told_to_connect_and_does_not_wait_for_ever(address):
+    def call_in_the_child():
+        with pytest.raises(RuntimeError, match="parent process"):
+            client.buy(1, 1)
+
+    with connect(address) as client:
+        child = multiprocessing.get_context("fork").Process(target=call_in_the_child, daemon=True)
+        child.start()
+        child.join(PATIENCE_S)
+        assert child.exitcode == 0
+        assert client.open_orders() == []
 
 
 def test_unread_fills_and_ended_orders_are_bounded_by_the_backlog(address):
