@@ -207,6 +207,27 @@ def test_rules_transfers_and_cancels(start_site, visit):
     assert {"PEARS", "price_decimals=1", "quote=USD"} <= pears
 
 
+def test_a_transfer_whose_answer_was_lost_keeps_its_number_through_other_acts(start_site, visit):
+    screen = visit(start_site(LESSON + accounts().replace("viewer", "admin")), address="admin")
+    screen.page.evaluate(LOSE_ONE_WITHDRAWALS_ANSWER)
+    screen.log_in("vic", SECRET)
+    screen.press("ann")
+    screen.page.select_option("[name=asset]", "APPLES")
+
+    def withdraw(amount, outcome):
+        screen.page.fill("[name=amount]", amount)
+        screen.press("Withdraw")
+        screen.shows("#chosen-outcome", outcome)
+
+    withdraw("20", "safe to send the same again")
+    screen.shows("#their-balances", "30")
+    screen.shows("#instruments", "APPLES")
+    withdraw("2,0", "takes a plain number")
+    withdraw("1", "1 APPLES taken from ann")
+    withdraw("20", "gone through already")
+    screen.shows("#their-balances", "29")
+
+
 def test_a_trader_sees_no_account_and_the_ranking_only_if_it_is_public(start_site, visit):
     screen = visit(start_site(accounts()), address="admin")
     screen.log_in("ann", SECRET)

@@ -18,6 +18,30 @@ taker_fee = 0.002
 [funds]
 start = { USD = 1000, BTC = 5 }
 """
+STOP_THE_NEXT_CONNECTION_BEFORE_ITS_LOGIN = """() => {
+  const { send } = WebSocket.prototype;
+  WebSocket.prototype.send = function (line) {
+    window.socket = this;
+    if (line === "UNSUB\\n") window.stopped();
+    else send.call(this, line);
+  };
+}"""
+RECONNECT = "new Promise((stopped) => { window.stopped = stopped; window.socket.close(); })"
+
+
+def test_an_order_that_is_confirmed_during_a_reconnect_is_not_sent_as_a_guests(site, visit):
+    screen, peer = visit(site), site.connect()
+    peer.ask("sell 1 100", "buy 1 100")
+    screen.shows("#last", "100.00")
+    screen.page.evaluate(STOP_THE_NEXT_CONNECTION_BEFORE_ITS_LOGIN)
+    screen.order("Buy", "1", "99")
+    screen.shows("#outcome", "Order 3 accepted")
+    screen.order("Buy", "1", "50")
+    screen.shows("dialog[open]", "far price")
+    screen.page.evaluate(RECONNECT)
+    screen.answer("Send it anyway")
+    screen.shows("#outcome", "nothing was sent")
+    assert peer.ask("STATS")[0].startswith("EXCHANGE,orders=3,")
 
 
 def test_a_slip_is_caught_and_a_reject_goes_when_its_reason_does(site, visit):
@@ -62,6 +86,23 @@ def test_a_slip_is_caught_and_a_reject_goes_when_its_reason_does(site, visit):
     peer.ask("OPEN,APPLES")
     expect(page.locator("#outcome")).to_be_empty()
     assert peer.ask("STATS")[0].startswith("EXCHANGE,orders=6,")
+
+
+def test_a_double_click_cancels_one_order_though_the_next_moves_under_it(site, visit):
+    screen = visit(site)
+    for number in (1, 2):
+        screen.order("Buy", "1", "99")
+        screen.shows("#order-count", f"({number})")
+    screen.page.get_by_role("button", name="Cancel order 2").click()
+    screen.shows("#order-count", "(1)")
+    screen.page.mouse.down(click_count=2)
+    screen.page.mouse.up(click_count=2)
+    screen.order("Buy", "1", "98")
+    screen.shows("#orders", "98.00")
+    screen.shows("#orders", "99.00")
+
+    screen.page.get_by_role("button", name="Raise the price").dblclick()
+    expect(screen.page.locator("#ticket [name=price]")).to_have_value("98.02")
 
 
 def test_steps_funds_fees_and_each_kind_of_order(start_site, visit):

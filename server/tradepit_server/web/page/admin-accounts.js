@@ -37,7 +37,7 @@ export class AdminAccounts {
   #chosen = "";
   #orders = [];
   #ordersTrouble = "";
-  #unanswered = null; // a transfer that may have been made
+  #unanswered = new Map(); // by its line, the number of each transfer that may have been made
   #transferring = false;
 
   constructor(session, market, changed) {
@@ -182,25 +182,26 @@ export class AdminAccounts {
     const { name, next } = this.#account;
     const sum = `${amount.value.trim()} ${asset.value}`;
     const done = `✓ ${sum} ${command === "DEPOSIT" ? "paid to" : "taken from"} ${name}`;
-    let again = false;
+    let line;
     this.#transferring = true;
     try {
-      const line = [command, name, asset.value, readPositive(amount)].join(",");
-      again = this.#unanswered?.line === line;
-      if (!again) this.#unanswered = { line, number: next };
-      await this.#send(`${line},n=${this.#unanswered.number}`);
+      line = [command, name, asset.value, readPositive(amount)].join(",");
+      await this.#send(`${line},n=${this.#unanswered.get(line) ?? next}`);
       tell(done, "up");
-      [amount.value, this.#unanswered] = ["", null];
+      amount.value = "";
+      this.#unanswered.delete(line);
     } catch (error) {
+      const again = this.#unanswered.has(line);
       if (error.code === "lost") {
+        if (!again) this.#unanswered.set(line, next);
         tell("The connection was lost. It is safe to send the same again.", "warn");
       } else if (error.code === "duplicate-ref") {
-        const why = again ? "It had gone through already" : "Another transfer came first";
+        const why = again ? "It may have gone through already" : "Another transfer came first";
         tell(`${why}, so nothing more was moved. Check the balance.`, "warn");
-        [amount.value, this.#unanswered] = ["", null];
+        amount.value = "";
+        this.#unanswered.delete(line);
       } else {
-        this.#unanswered = null;
-        tellRefusal(error);
+        tellRefusal(error); // which says nothing about an earlier try
       }
     } finally {
       this.#transferring = false;

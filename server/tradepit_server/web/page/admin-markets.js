@@ -28,7 +28,9 @@ export class AdminMarkets {
     byId("running").addEventListener("click", ({ target }) => {
       if (!target.matches("button")) return;
       const symbol = target.closest("tbody tr")?.dataset.key;
-      this.#act(target.value, symbol && market.named(symbol));
+      const instrument = symbol && market.named(symbol);
+      // A row outlives its instrument for a moment after a reconnect, and must not mean them all.
+      if (instrument || !symbol) this.#act(target.value, instrument);
     });
   }
 

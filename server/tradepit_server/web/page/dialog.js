@@ -17,8 +17,6 @@ export function ask({ title, text, fields = [], action, grave = false, submit = 
   let busy = false;
 
   back.addEventListener("click", () => dialog.close());
-  // The second half of a double click was meant for the button that opened the dialog.
-  go.addEventListener("click", (event) => event.detail > 1 && event.preventDefault());
   form.addEventListener("input", () => setText(error, ""));
   form.addEventListener("submit", async (event) => {
     event.preventDefault();

@@ -133,6 +133,16 @@ function followView() {
   changed("session");
 }
 
+/**
+ * The second half of a double click would repeat an act, or hit whatever the first has put under
+ * the pointer: a confirmation, or the next order's Cancel. Only a field's steps are meant to repeat.
+ */
+function dropSecondClick(event) {
+  if (event.detail < 2 || !event.target.closest("button:not(.stepped > *)")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}
+
 function chooseFromAddress() {
   market.choose(location.hash.slice(1).toUpperCase());
 }
@@ -165,6 +175,7 @@ setUpLogin(session, (name, secret) => {
   session.logIn(name, secret);
 });
 
+addEventListener("click", dropSecondClick, { capture: true });
 addEventListener("hashchange", chooseFromAddress);
 addEventListener("pagehide", () => account.save());
 chooseFromAddress();

@@ -129,6 +129,8 @@ async function send(session, market, account) {
   try {
     const order = readOrder(market);
     if (!(await confirm(market, side, order))) return;
+    // The question may have outlasted the connection, and before its login a new one is a guest's.
+    if (!session.live) return tell("The connection was lost, so nothing was sent.", "warn");
     tell("Sending…");
     const line = ["O", "", side, instrument.symbol, order.quantity, order.price, ...order.options];
     const answer = await session.ask(line.join(","));
