@@ -22,6 +22,11 @@ TUNING = [
     "--param=large-function-growth=400",
     "--param=inline-unit-growth=300",
     "-flto=auto",
+    # These take much time on so large a file, and gain nothing in it.
+    "-w",
+    "-fno-gcse",
+    "-fno-ipa-icf",
+    "-fno-schedule-insns2",
 ]
 # These only report errors. Left alone, gcc copies them into every function that can fail.
 ERROR_HELPERS = """#include <Python.h>
