@@ -4,13 +4,14 @@ The streams are kept as their settings and messages, so they load into any versi
 once for each new format. Never change or remove a folder that has been released. The data of each
 message is in base64.
 
-python -m tests.cluster.keep tests/cluster/kept/format-1 --first-release
+python -m tests.cluster.keep tests/cluster/kept/format-2
 """
 
 import argparse
 import json
 import tempfile
 from base64 import b64decode
+from functools import partial
 from pathlib import Path
 
 from tests.cluster.nodes import Nats, until
@@ -19,6 +20,7 @@ from tests.reference import config_text
 
 STREAM = "kept"
 NAMES = ("ann", "bob", "cy")
+FUNDED = ("dee", "eve")
 SYMBOLS = ("APPLES", "ETH/BTC", "PLUMS", "PEARS")
 
 # The snapshots hold these.
@@ -49,13 +51,24 @@ cy    O,1,S,PEARS,10,110
 cy    O,2,S,PEARS,10,MKT,stop=90,oco=1
 ann   M,1,12,99.5
 """
+# From format 2 on, the snapshots hold the first of these too, and the log the second.
+MONEY = """\
+ann   LIST,GOLD,quote=USD,taker_fee=0.001,tick=0.5
+ann   DEPOSIT,dee,USD,1000,n=1
+ann   DEPOSIT,eve,GOLD,10
+dee   O,1,B,GOLD,8,50,HIDDEN
+"""
+MORE_MONEY = """\
+eve   O,1,S,GOLD,3,50
+ann   SUSPEND,dee
+"""
 # Trading goes on, and brings out what no query shows: queues, slices and links.
 SWEEP = ("sell 8 99.5", "buy 30 104", "O,,B,PEARS,1,110", "O,,S,PLUMS,100,201")
 
 
 def trade(server, script):
-    peers = {name: server.connect() for name in (*NAMES, "guest")}
-    for name in NAMES:
+    peers = {name: server.connect() for name in (*NAMES, *FUNDED, "guest")}
+    for name in (*NAMES, *FUNDED):
         peers[name].ask(f"LOGIN,{name}")
     for name, command in map(str.split, script.strip().splitlines()):
         answer = peers[name].ask(command)
@@ -68,6 +81,10 @@ def answers(server):
     lines = guest.ask(*(f"BOOK,100,{symbol}" for symbol in SYMBOLS))
     for name, peer in accounts.items():
         lines += peer.ask(f"LOGIN,{name},from=1", "ORDERS", "POSITIONS")
+    if any(line.startswith("SYMBOL,GOLD,") for line in server.connect().ask("SYMBOLS")):
+        for name in FUNDED:
+            questions = ("DETAIL", f"LOGIN,{name},from=1", "BALANCES", "sell GOLD 99 60", "HOUSE")
+            lines += server.connect().ask(*questions)
     lines += guest.ask(*SWEEP)
     for peer in accounts.values():
         lines += peer.ask()
@@ -98,19 +115,23 @@ def load(nats, home):
             assert nats.request(message["subject"], data, headers).get("seq") == message["seq"]
 
 
-def write(servers, home, **release):
+def write(servers, home, first_release):
     nats, often = servers.nats, "[journal]\nsnapshot_every_bytes = 4000\n"
-    server = servers.start(config=config_text() + often, **release)
-    trade(server, EARLY)
+    early, late = EARLY, LATE
+    if not first_release:
+        early, late = EARLY + MONEY, LATE.replace("oco=1", "oco=1,open=1") + MORE_MONEY
+    start = partial(servers.start, first_release=first_release)
+    server = start(config=config_text() + often)
+    trade(server, early)
     traded = nats.state(STREAM)["last_seq"]
     until(lambda: nats.state(STREAM)["first_seq"] > traded, "a trim")
     assert server.stop() == 0
-    server = servers.start(config=config_text(), **release)
-    trade(server, LATE)
+    server = start(config=config_text())
+    trade(server, late)
     server.kill()
     save(nats, STREAM, home / "log.jsonl")
     save(nats, f"OBJ_{STREAM}", home / "snapshots.jsonl")
-    lines = answers(servers.start(config=config_text(), **release))
+    lines = answers(start(config=config_text()))
     (home / "answers.txt").write_text("\n".join(lines) + "\n")
 
 

@@ -22,6 +22,7 @@ DAY = """
 ann   LOGIN,ann
 bob   LOGIN,bob
 cy    LOGIN,cy,cancel-on-disconnect
+eve   LOGIN,eve
 ann   LIST,PLUMS#,price_decimals=3,quantity_decimals=1
 ann   O,#01,B,10,99.5
 bob   O,#01,B,7,99.5,POST
@@ -72,6 +73,11 @@ guest O,8,S,5,102,expire=2030-01-01T00:00:00Z
 guest QUIT
 cy    O,,B,1,80
 cy    QUIT
+ann   UNSUSPEND,eve
+eve   O,,B,1,79
+ann   C,ALL,account=eve
+eve   O,,B,1,78
+ann   SUSPEND,eve
 dee   LOGIN,dee,cancel-on-disconnect
 dee   O,,B,1,81
 """
@@ -95,7 +101,7 @@ async def write(disk):
         async with exchange_on(
             disk, config_text() + FUNDS, crash=day == "2", clock=clock
         ) as server:
-            callers = {name: server.connect() for name in (*NAMES, "guest")}
+            callers = {name: server.connect() for name in (*NAMES, "eve", "guest")}
             for line in DAY.replace("#", day).strip().splitlines():
                 clock.now_us += 400_000
                 name, command = line.split()
@@ -120,6 +126,7 @@ async def answers(files):
             lines += await caller.ask(f"LOGIN,{name},from=1", "ORDERS", "POSITIONS")
         if funded := bool(server.exchange.engine.funds.assets):  # format 1 has no money
             lines += await accounts["ann"].ask("DETAIL", "O,,B,GOLD1,2,51", "SYMBOLS", "HOUSE")
+            lines += await accounts["ann"].ask("ACCOUNTS")
         await guest.ask(*SWEEP)
         for caller in accounts.values():
             lines += await caller.ask(*["BALANCES"] * funded)
