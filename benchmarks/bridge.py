@@ -19,13 +19,16 @@ from benchmarks.harness import (
     on_client_core,
     program,
 )
-from tests.bridge.clients import BridgeProcess, FixClient, dictionary_path, now
+from tests.bridge.clients import HAS_QUICKFIX, BridgeProcess, FixClient, dictionary_path, now
 
 ORDERS = 30_000
 TRIPS = 500
 
 
 def measure(bench):
+    if not HAS_QUICKFIX:
+        bench.row("FIX orders", "QuickFIX is absent")
+        return
     ours, theirs = bench.medians(*(partial(_run, bench, start) for start in (_bridge, _quickfix)))
     measured = f"{ours[0]:,.0f} a second; QuickFIX {theirs[0]:,.0f}"
     bench.row("FIX orders, pipelined", measured, ours[0] / theirs[0], at_least=1)

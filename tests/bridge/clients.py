@@ -1,18 +1,21 @@
 """A bridge process, and a small FIX client that shares no code with it.
 
-The client has QuickFIX check every message that it gets against the stock dictionary.
+Where QuickFIX is installed, it checks every message that the client gets against FIX44.xml.
 """
 
+import os
 import re
 import socket
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from importlib import metadata
+from importlib.util import find_spec
 
 from tests.processes import PATIENCE_S, TRADEPIT, ServerProcess
 
 SOH = "\x01"
+HAS_QUICKFIX = find_spec("quickfix") is not None or bool(os.environ.get("CI"))  # CI must have it
 
 
 class BridgeProcess(ServerProcess):
@@ -49,8 +52,9 @@ def _dictionary():
 
 
 def check_with_quickfix(raw):
-    quickfix, dictionary = _dictionary()
-    dictionary.validate(quickfix.Message(raw.decode(), dictionary, True))
+    if HAS_QUICKFIX:
+        quickfix, dictionary = _dictionary()
+        dictionary.validate(quickfix.Message(raw.decode(), dictionary, True))
 
 
 def now(seconds_later=0):

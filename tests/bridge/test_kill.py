@@ -10,7 +10,7 @@ from decimal import Decimal
 
 import pytest
 
-from tests.bridge.clients import Received
+from tests.bridge.clients import HAS_QUICKFIX, Received
 from tests.bridge.initiator import QuickFix, write_settings
 from tests.processes import PATIENCE_S
 
@@ -84,6 +84,7 @@ class Market:
 
 
 @pytest.mark.timeout(PATIENCE_S * (3 + ROUNDS))
+@pytest.mark.skipif(not HAS_QUICKFIX, reason="QuickFIX is not installed")
 def test_nothing_is_lost_or_doubled(serve, run_bridge, tmp_path):
     market = Market(serve, run_bridge, tmp_path)
     try:

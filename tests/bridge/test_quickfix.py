@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.bridge.clients import now
+from tests.bridge.clients import HAS_QUICKFIX, now
 from tests.bridge.initiator import QuickFix, write_settings
 from tests.server.helpers import FRUIT, SECRET, account, log_in, tell
 from tradepit_server.secret import GENERATED, hash_secret
@@ -34,6 +34,7 @@ def market(host, bridge_to, tmp_path, monkeypatch):
         client.kill()
 
 
+@pytest.mark.skipif(not HAS_QUICKFIX, reason="QuickFIX is not installed")
 def test_quickfix_uses_everything_and_rejects_nothing(market):
     client, boss = market
     every_kind_of_order(client, boss)
