@@ -43,7 +43,7 @@ def _frames(n, buy, cents, quantity):
 def _table(n, buy, cents, quantity):
     """Each order is cancelled a thousand rows later, so the number of open ones stays level."""
     if n % 2 == 0:
-        return f"{_time(n // 500)},A{n - 1001},,cancel,,,\n"
+        return f"{_time(n // 500)},A{max(n - 1001, 1)},,cancel,,,\n"
     symbol, side = ("AAPL", "MSFT", "NVDA")[n % 3], "buy" if buy else "sell"
     return f"{_time(n // 500)},A{n},{symbol},new,{side},{quantity},{cents / 100}\n"
 
