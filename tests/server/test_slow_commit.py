@@ -135,8 +135,8 @@ async def test_a_lone_client_is_answered_without_the_task_and_a_crowd_shares_a_b
         gateway, batches = server.sequencer.gateway, []
         sessions = [gateway.open(Endpoint()) for _ in range(100)]
 
-        def send(session):
-            session.parser.feed(b"buy 1 9\n")
+        def send(session, lines=1):
+            session.parser.feed(b"buy 1 9\n" * lines)
             gateway.lines_arrived(session)
 
         send(sessions[0])
@@ -144,8 +144,11 @@ async def test_a_lone_client_is_answered_without_the_task_and_a_crowd_shares_a_b
         server.sequencer.observe = lambda *_: batches.append(gateway.scheduler.commands)
         send(sessions[0])
         assert batches == [2]
+        send(sessions[0], 200)
+        assert batches == [2], "a burst must let the loop write between its reads"
+        await let_the_loop_run()
         for _ in range(2):
             for session in sessions:
                 send(session)
             await let_the_loop_run()
-        assert batches == [2, 3, 102, 202]
+        assert batches == [2, 202, 203, 302, 402]

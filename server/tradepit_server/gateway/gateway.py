@@ -13,6 +13,7 @@ from typing import Final, final
 from mypy_extensions import i64
 
 from tradepit_protocol.errors import Rejected
+from tradepit_protocol.lines import MAX_LINE_BYTES
 from tradepit_protocol.parser import Parser
 from tradepit_server.config import Config
 from tradepit_server.exchange.archive import Archive
@@ -99,9 +100,14 @@ class Gateway:
         self._wake()
 
     def lines_arrived(self, session: Session) -> None:
-        """A client that has the exchange to itself has nobody to share a batch with."""
+        """A client that has the exchange to itself has nobody to share a batch with.
+
+        A burst still waits for the task. The event loop reads many times in a row before it
+        writes, so the answers would pile up.
+        """
         self._queue.add(session)
-        if session is self._served_alone and len(self._queue.sessions) == 1:
+        alone = session is self._served_alone and len(self._queue.sessions) == 1
+        if alone and session.parser.waiting() <= MAX_LINE_BYTES:
             self.hurry()
         else:
             self._wake()
