@@ -32,7 +32,7 @@ def main():
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=" ".join(SECTIONS))
     parser.add_argument("--runs", type=int, default=5, help="of each contender")
     parser.add_argument(
-        "--against", metavar="COMMIT", help="run it too, in traffic, instructions, install, latency"
+        "--against", metavar="COMMIT", help="run it too, in the sections that compare builds"
     )
     parser.add_argument("--chart", metavar="FILE", help="draw the throughputs, as SVG")
     args = parser.parse_args()

@@ -26,8 +26,7 @@ def measure(bench):
 
     spread = flows.spread(normal.path.read_bytes())
     one = partial(served, bench, [spread], accounts=True)
-    seconds = _row(bench, "an account, 8 symbols, synced", normal.lines, 1.4, one)
-    bench.throughputs["tradepit, an account in 8 symbols, synced"] = normal.lines / seconds
+    _row(bench, "an account, 8 symbols, synced", normal.lines, 1.4, one)
     plain, funded = bench.best(partial(one, THIS_TREE), partial(one, THIS_TREE, funded=True))
     measured = f"{per_second(normal.lines, funded)}; unfunded {per_second(normal.lines, plain)}"
     bench.row("the same with funds and fees", measured, plain / funded, at_least=0.6)
@@ -49,7 +48,6 @@ def _row(bench, what, lines, gain, run):
         bench.row(what, measured, others[0] / ours, at_least=bench.if_first_release(gain))
     else:
         bench.row(what, per_second(lines, ours))
-    return ours
 
 
 def _matched(bench, flow, build):
