@@ -22,7 +22,7 @@ TUNING = [
     "--param=large-function-growth=400",
     "--param=inline-unit-growth=300",
     "-flto=auto",
-    # These take much time on so large a file, and gain nothing in it.
+    # Warnings and these passes take much of gcc's time on so large a file.
     "-w",
     "-fno-gcse",
     "-fno-ipa-icf",
